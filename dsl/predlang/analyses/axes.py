@@ -1,0 +1,83 @@
+"""What --vary asks for."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from predlang.analyses import flags
+from predlang.diagnostics import fault
+
+MOST_POINTS = 1_000_000
+
+Value = float | str
+Vary = Mapping[str, Any] | flags.Texts
+
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf)")
+_RANGE = re.compile(r"([^:]+?)\.\.([^:]+)(?::([^:]*))?(?::(.*))?")
+
+
+@dataclass(frozen=True)
+class Axis:
+    names: tuple[str, ...]
+    rows: tuple[tuple[Value, ...], ...] | None  # None for all options of a choice
+    logarithmic: bool = False
+
+
+def axes(vary: Vary) -> list[Axis]:
+    if isinstance(vary, Mapping):
+        return [_axis(name, values) for name, values in vary.items()]
+    pairs = (text.partition("=") for text in flags.texts(vary, "vary"))
+    return [_axis(name, values if equals else None) for name, equals, values in pairs]
+
+
+def _axis(name: str, given: Any) -> Axis:
+    name = str(name).replace(" ", "")
+    if given is None:
+        return Axis((name,), None)
+    values = values_in(given, f"--vary {name}")
+    is_log = isinstance(given, str) and given.strip().endswith(":log")
+    return Axis((name,), tuple((value,) for value in values), is_log)
+
+
+def values_in(given: Any, flag: str) -> list[Value]:
+    """A list such as `0.1,1,4`, with ranges such as `0..0.8:41` and `0.01..4:50:log`."""
+    if isinstance(given, str):
+        items = [value for text in flags.split(given) for value in _spread(text, flag)]
+    else:
+        several = given if isinstance(given, Iterable) else [given]
+        items = [as_value(flags.as_text(item)) for item in several]
+    if not items or "" in items:
+        raise fault("E701", f"{flag} lacks a value", hint="write 0.1,1,4 or 0..0.8:41")
+    return items
+
+
+def as_value(text: str) -> Value:
+    return float(text) if _NUMBER.fullmatch(text) else text
+
+
+def _spread(text: str, flag: str) -> list[Value]:
+    if not (match := _RANGE.fullmatch(text.replace(" ", ""))):
+        return [as_value(text)]
+    low, high, count, spacing = as_value(match[1]), as_value(match[2]), match[3], match[4]
+    hint = "write 0..0.8:41 for 41 even steps, or 0.01..4:50:log"
+    if isinstance(low, str) or isinstance(high, str) or not math.isfinite(high - low):
+        raise fault("E701", f"the ends of `{text}` in {flag} must be finite numbers", hint=hint)
+    if count is None and low % 1 == high % 1 == 0 and low < high:
+        count = str(int(high - low) + 1)
+    if not (count and count.isdecimal() and int(count) > 0) or spacing not in (None, "log"):
+        raise fault("E701", f"`{text}` in {flag} needs a number of points", hint=hint)
+    if int(count) > MOST_POINTS:
+        raise fault("E106", f"{flag} has {count} points; the limit is {MOST_POINTS}")
+    if spacing and not low * high > 0:
+        raise fault("E701", f"`{text}` in {flag} cannot reach 0 on a log scale", hint=hint)
+    return tidy((np.geomspace if spacing else np.linspace)(low, high, int(count)))
+
+
+def tidy(grid: Any) -> list[Any]:
+    """0.3 in place of 0.30000000000000004; the ends stay as given."""
+    inner = [float(f"{x:.15g}") for x in grid[1:-1]]
+    return [float(grid[0]), *inner, *map(float, grid[1:][-1:])]

@@ -1,0 +1,23 @@
+"""A model's files together with the flags that change it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from predlang.compiler.compose import Flag
+from predlang.compiler.files import Files
+from predlang.compiler.pipeline import compile_model
+from predlang.model.model import Model
+
+
+@dataclass(frozen=True)
+class Recipe:
+    files: Files
+    flags: tuple[Flag, ...] = ()
+    comparing: bool = False  # several options are run, so a flag need not apply to each
+
+    def changed(self, *flags: Flag) -> "Recipe":
+        return Recipe(self.files, self.flags + flags, self.comparing) if flags else self
+
+    @cached_property
+    def model(self) -> Model:
+        return compile_model(self.files, self.flags, self.comparing)

@@ -1,0 +1,68 @@
+"""What an analysis gives back."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from predlang.diagnostics import Diagnostic
+from predlang.model.model import Model
+from predlang.model.quantities import Definition, Quantity
+
+
+class Role(Enum):
+    VARIED = auto()
+    AXIS = auto()  # time, or the state whose distribution is given
+    STATE = auto()
+    OUTPUT = auto()
+    SPREAD = auto()
+    DETAIL = auto()
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    role: Role
+    values: NDArray[Any]  # numbers, with NaN for an empty cell, or texts, with None
+    description: str = ""
+    unit: str = ""
+    logarithmic: bool = False
+
+    @property
+    def is_text(self) -> bool:
+        return bool(self.values.dtype == object)
+
+
+@dataclass
+class Table:
+    columns: list[Column]
+    info: dict[str, Any] = field(default_factory=dict)
+    notes: list[Diagnostic] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values) if self.columns else 0
+
+    def having(self, *roles: Role) -> list[Column]:
+        return [column for column in self.columns if column.role in roles]
+
+
+def column_for(quantity: Quantity, values: Sequence[float] | NDArray[Any]) -> Column:
+    """A quantity's column, from values in working units."""
+    role = Role.OUTPUT if isinstance(quantity, Definition) else Role.STATE
+    declared = np.asarray(values, dtype=float) / quantity.unit.scale
+    return Column(quantity.name, role, declared, quantity.description, quantity.unit.text)
+
+
+def time_column(model: Model, times: Sequence[float] | NDArray[Any]) -> Column:
+    return Column("t", Role.AXIS, np.asarray(times, dtype=float), "time", model.clock.unit)
+
+
+def own_name(name: str, taken: Iterable[str]) -> str:
+    """The name of one of predlang's columns; a model's own name goes first."""
+    taken = set(taken)
+    while name in taken:
+        name += "_"
+    return name

@@ -1,0 +1,89 @@
+"""Dimensions, and the sizes of named units."""
+
+import functools
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+from predlang import cache
+
+
+@dataclass(frozen=True)
+class Powers:
+    """A product of named things: the dimension length/time, or the unit cm/day."""
+
+    items: tuple[tuple[str, Fraction], ...] = ()
+
+    @staticmethod
+    def of(items: Iterable[tuple[str, Fraction | int]]) -> "Powers":
+        total: dict[str, Fraction] = {}
+        for name, power in items:
+            total[name] = total.get(name, Fraction()) + power
+        return Powers(tuple(sorted(item for item in total.items() if item[1])))
+
+    def __bool__(self) -> bool:
+        return bool(self.items)
+
+    def __mul__(self, other: "Powers") -> "Powers":
+        return Powers.of(self.items + other.items) if self and other else self or other
+
+    def __pow__(self, exponent: Fraction | int) -> "Powers":
+        return Powers.of((name, power * exponent) for name, power in self.items)
+
+    def __truediv__(self, other: "Powers") -> "Powers":
+        return self * other**-1
+
+    def __getitem__(self, name: str) -> Fraction:
+        return dict(self.items).get(name, Fraction())
+
+    def __str__(self) -> str:
+        def raised(name: str, power: Fraction) -> str:
+            whole = power.denominator == 1
+            return name if power == 1 else f"{name}^{power}" if whole else f"{name}^({power})"
+
+        above = "*".join(raised(name, power) for name, power in self.items if power > 0)
+        below = [raised(name, -power) for name, power in self.items if power < 0]
+        return "/".join([above or "1", *below])
+
+
+def single(name: str) -> Powers:
+    return Powers(((name, Fraction(1)),))
+
+
+PURE = Powers()
+DURATION = single("[time]")
+
+
+@dataclass(frozen=True)
+class Atom:
+    size: Fraction
+    dimension: Powers
+
+
+@functools.cache
+def standard_unit(name: str) -> Atom | None:
+    """A unit that Pint knows. Answers are kept on disk, as loading Pint is slow."""
+    found = json.loads(cache.remembered("units", name, lambda: json.dumps(_ask(name)).encode()))
+    if not found:
+        return None
+    size, dimension = found
+    return Atom(Fraction(size), Powers.of((base, Fraction(power)) for base, power in dimension))
+
+
+def _ask(name: str) -> tuple[str, list[tuple[str, str]]] | None:
+    import pint
+
+    registry = pint.get_application_registry().get()
+    try:
+        full_name = registry.get_name({"%": "percent", "°C": "degC", "°F": "degF"}.get(name, name))
+    except (pint.PintError, ValueError):
+        return None
+    if not full_name:
+        return "1", []
+    unit = registry.Unit(full_name)
+    if registry.Quantity(0.0, unit).to_base_units().magnitude != 0:
+        # A scale with its own zero converts by no factor, so it mixes with no other.
+        return "1", [(full_name, "1")]
+    size = registry.Quantity(1.0, unit).to_base_units().magnitude
+    return f"{size:.15g}", [(base, str(power)) for base, power in unit.dimensionality.items()]

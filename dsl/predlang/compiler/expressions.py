@@ -1,0 +1,305 @@
+"""Syntax trees of expressions to SymPy, with their units. Calls are in calls.py."""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import sympy
+from sympy import Expr
+
+from predlang.compiler import builtins
+from predlang.compiler.context import Context
+from predlang.compiler.dimensions import DURATION, PURE, Powers
+from predlang.compiler.files import BUILT_IN
+from predlang.compiler.names import Bound, Element, Member
+from predlang.compiler.terms import Term, UnitCheck, derived
+from predlang.diagnostics import PredError, Span, did_you_mean, fault, listed
+from predlang.model.functions import TIME, indicator, parts
+from predlang.syntax import nodes as n
+from predlang.syntax import statements as s
+
+_RELATIONS = {
+    "<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne,
+}  # fmt: skip
+_UNDEFINED = (sympy.zoo, sympy.nan, sympy.I)
+
+# What a bare word may stand for: a mode's values, any group member (True), or nothing.
+Labels = tuple[str, ...] | bool
+
+
+def index_terms(bound: Bound) -> dict[str, Term]:
+    return {
+        name: Term(sympy.Integer(member), bare=True, indexed=True)
+        if isinstance(member, int)
+        else Term(sympy.nan, indexed=True, label=member)
+        for name, member in bound.items()
+    }
+
+
+class Expressions(UnitCheck):
+    def __init__(self, context: Context, local: Mapping[str, Term]) -> None:
+        super().__init__(context.units)
+        self.context, self.local = context, dict(local)
+        self.saw_name_without_unit = False
+
+    def call(self, node: n.Call) -> Term:
+        raise NotImplementedError
+
+    def reduction(self, node: n.Reduction) -> Term:
+        raise NotImplementedError
+
+    def term(self, node: n.Expr, labels: Labels = False) -> Term:
+        match node:
+            case n.Name(word) | n.Number(word) if self._is_label(word, labels):
+                return self._label(word, labels, node.span)
+            case n.Number(text):
+                return Term(builtins.literal(text, node.span), bare=True)
+            case n.Name() | n.Index():
+                return self._reference(node, labels)
+            case n.Unary("not", operand):
+                inner = self.condition(operand)
+                return replace(inner, expr=sympy.Not(inner.expr))
+            case n.Unary(_, operand):
+                inner = self.number(operand)
+                return replace(inner, expr=-inner.expr)
+            case n.Binary("+" | "-"):
+                return self._sum(node)
+            case n.Binary("*" | "/"):
+                return self._product(node)
+            case n.Binary("^", left, right):
+                return self.raised(self.number(left), self.number(right), node.span)
+            case n.Binary("and" | "or"):
+                return self._logic(node)
+            case n.Binary():
+                return self._comparison(node)
+            case n.If():
+                return self._conditional(node, labels)
+            case n.Labelled(value, unit):
+                labelled = self.labelled(self.number(value), unit, node.span)
+                return replace(labelled, converted=not labelled.dimension)
+            case n.Call():
+                return self.call(node)
+            case n.Reduction():
+                return self.reduction(node)
+        raise fault("E207", "a list cannot stand here", node.span, "give one value")
+
+    def number(self, node: n.Expr) -> Term:
+        return self.as_number(self.term(node), node.span)
+
+    def as_number(self, term: Term, span: Span) -> Term:
+        if term.label or term.labels:
+            hint = "compare it with `==`, or use it as an index"
+            raise fault("E205", f"`{span.text}` is a label, not a number", span, hint)
+        return replace(term, expr=indicator(term.expr), logical=False) if term.logical else term
+
+    def condition(self, node: n.Expr) -> Term:
+        term = self.term(node)
+        if term.logical:
+            return term
+        return self._decided(sympy.Ne(self.as_number(term, node.span).expr, 0), term)
+
+    def _decided(self, condition: Expr, *sources: Term) -> Term:
+        """A constant condition on an index is settled now, so `if i < n` can shield N[i + 1]."""
+        term = replace(derived(condition, PURE, *sources), logical=True, bare=False, measured=False)
+        if term.indexed and condition.args and not self.context.varying_parts(condition):
+            holds = self.context.shape(condition)
+            if holds in (0, 1):
+                return replace(term, expr=sympy.true if holds else sympy.false)
+        return term
+
+    # Names
+
+    def _is_label(self, word: str, labels: Labels) -> bool:
+        if word in self.local or not labels:
+            return False
+        return word in (labels if isinstance(labels, tuple) else self.context.names.labels)
+
+    def _label(self, word: str, labels: Labels, span: Span) -> Term:
+        if not isinstance(labels, tuple):
+            return Term(sympy.nan, label=word)
+        if word not in labels:
+            hint = did_you_mean(word, labels) or f"the values are {listed(labels)}"
+            raise fault("E204", f"`{word}` is not a value of this mode", span, hint)
+        return Term(sympy.Integer(labels.index(word)), labels=labels)
+
+    def declared_name(self, name: n.Name) -> str | None:
+        """The full name under which this is declared, by the user or in the library."""
+        for full in (name.full, BUILT_IN + name.id):
+            if self.context.names.statements("value", full):
+                return full
+        return None
+
+    def _reference(self, node: n.Name | n.Index, labels: Labels) -> Term:
+        name = n.base_name(node)
+        if name.id in self.local and isinstance(node, n.Name):
+            term = self.local[name.id]
+            term = self._label(term.label, labels, node.span) if term.label and labels else term
+        elif node == n.Name("t", name.scope):
+            term = Term(TIME, DURATION, measured=True) if self.units.time else self.named(TIME, None)
+        elif self.declared_name(name):
+            element = self.element(node)
+            if isinstance(element.statement, s.Function | s.Table):
+                hint = f"give its arguments: {node.span.text}(...)"
+                message = f"`{name.id}` is a {element.statement.keyword}, not a value"
+                raise fault("E205", message, node.span, hint)
+            term = self.context.term_of(element, node.span)
+        elif name.id == "pi":
+            term = Term(sympy.pi, bare=True)
+        elif isinstance(labels, tuple):
+            term = self._label(name.id, labels, node.span)
+        else:
+            raise self.undefined(name)
+        self.saw_name_without_unit |= term.unchecked
+        return term
+
+    def undefined(self, name: n.Name) -> PredError:
+        names, word = self.context.names, name.id
+        visible = [
+            other.removeprefix(BUILT_IN).removeprefix(name.scope)
+            for other in names.known("value")
+            if other.startswith((name.scope, BUILT_IN))
+        ]
+        if option := self.context.composition.unchosen.get(name.full):
+            hint = f"it exists only with `{option}`"
+        elif names.statements("process", name.full):
+            hint = f"it is a process: write rate({word}) or count({word})"
+        elif names.statements("group", name.full):
+            hint = f"it is a group: write `i in {word}`, and use `i`"
+        elif word in builtins.NAMES:
+            hint = f"it is a function: write {word}(...)"
+        elif word == "e":
+            hint = "declare it, or write exp(x) for a power of Euler's number"
+        elif self.units.is_known(word):
+            hint = f"for the unit, write [{word}] after a space"
+        else:
+            hint = did_you_mean(word, [*self.local, *visible, *builtins.NAMES])
+        return fault("E204", f"`{word}` is not defined", name.span, hint)
+
+    def element(self, node: n.Name | n.Index, space: str = "value") -> Element:
+        name, names = n.base_name(node), self.context.names
+        full = self.declared_name(name) if space == "value" else name.full
+        if full is None:
+            raise self.undefined(name)
+        if not names.statements(space, full):
+            hint = did_you_mean(full, names.known(space)) or "name a flow, capture or event"
+            raise fault("E204", f"there is no {space} `{name.id}`", name.span, hint)
+        key = tuple(map(self.member, node.indices)) if isinstance(node, n.Index) else ()
+        return names.element(space, full, key, node.span)
+
+    def member(self, node: n.Expr) -> Member:
+        if isinstance(node, n.Name) and node.id not in self.local and not self.declared_name(node):
+            if self.context.names.statements("group", node.full):
+                raise self.undefined(node)
+            if self.context.names.labels and len(node.id) > 1:
+                return node.id
+        term = self.term(node, labels=True)
+        return term.label or self.whole(self.as_number(term, node.span), node.span)
+
+    def whole(self, term: Term, span: Span) -> int:
+        if term.expr.is_Integer:
+            return int(term.expr)
+        self.context.require_constant(term.expr, span, "an index or a group's size")
+        value = self.context.shape(term.expr)
+        if not abs(value) < 1e15 or abs(value - round(value)) > 1e-9:
+            message = f"`{span.text}` is {value:.12g}, but an index must be a whole number"
+            raise fault("E207", message, span, "round it, or change the value")
+        return round(value)
+
+    # Operators
+
+    def _sum(self, node: n.Binary) -> Term:
+        signed: list[tuple[int, n.Expr]] = []
+        rest: n.Expr = node
+        while isinstance(rest, n.Binary) and rest.op in "+-":
+            signed.append((1 if rest.op == "+" else -1, rest.right))
+            rest = rest.left
+        signs, nodes = zip((1, rest), *reversed(signed), strict=True)
+        terms = [self.number(item) for item in nodes]
+        values, dimension = self.alike(terms, [item.span for item in nodes], "add")
+        total = sympy.Add(*(v if sign > 0 else -v for sign, v in zip(signs, values, strict=True)))
+        return derived(total, dimension, *terms)
+
+    def _product(self, node: n.Binary) -> Term:
+        left, right = self.number(node.left), self.number(node.right)
+        combine: Callable[..., Expr] = operator.mul if node.op == "*" else operator.truediv
+        if node.op == "/" and right.expr == 0:
+            raise fault("E210", "this divides by zero", node.span, "check the divisor")
+        known = left.dimension is not None and right.dimension is not None
+        dimension = combine(left.dimension, right.dimension) if known else None
+        value = combine(left.expr, right.expr)
+        if value.is_Rational and not left.expr.is_Integer:
+            value = builtins.computed(lambda x: x, [value], node.span)
+        return derived(value, dimension, left, right)
+
+    def raised(self, base: Term, exponent: Term, span: Span) -> Term:
+        self.fit(exponent, PURE, span, "an exponent")
+        dimension: Powers | None = PURE if base.dimension == PURE else None
+        if base.dimension and exponent.expr.is_Rational:
+            dimension = base.dimension ** Fraction(exponent.expr.p, exponent.expr.q)
+        value = builtins.computed(builtins.power, [base.expr, exponent.expr], span)
+        return derived(value, dimension, base, exponent)
+
+    def _logic(self, node: n.Binary) -> Term:
+        left = self.condition(node.left)
+        if left.expr is (sympy.false if node.op == "and" else sympy.true):
+            return left
+        right = self.condition(node.right)
+        join = sympy.And if node.op == "and" else sympy.Or
+        return replace(derived(join(left.expr, right.expr), PURE, left, right), logical=True)
+
+    def _comparison(self, node: n.Binary) -> Term:
+        sides = (node.left, node.right)
+        found = [labels for labels in map(self._labels_of, sides) if labels]
+        labels = max(found, key=lambda one: isinstance(one, tuple), default=False)
+        if labels and node.op in ("==", "!="):
+            left, right = (self.term(side, labels) for side in sides)
+            if left.label or right.label:
+                same = (left.label == right.label) == (node.op == "==")
+                return self._decided(sympy.true if same else sympy.false, left, right)
+            for term, side in zip((left, right), sides, strict=True):
+                self.require_labels(term, labels, side.span)
+            return self._decided(_RELATIONS[node.op](left.expr, right.expr), left, right)
+        terms = [self.number(side) for side in sides]
+        values, _ = self.alike(terms, [side.span for side in sides], "compare")
+        self.require_defined(values, node.span)
+        return self._decided(_RELATIONS[node.op](*values), *terms)
+
+    def require_labels(self, term: Term, labels: Labels, span: Span) -> None:
+        if isinstance(labels, tuple) and term.labels != labels:
+            message = f"`{span.text}` is not a value of this mode"
+            raise fault("E205", message, span, f"the values are {listed(labels)}")
+
+    def require_defined(self, values: Sequence[Expr], span: Span) -> None:
+        if any(part in _UNDEFINED for part in parts(*values) if not part.args):
+            raise fault("E210", f"`{span.text[:60]}` is not a real number", span)
+
+    def _labels_of(self, node: n.Expr) -> Labels:
+        if not isinstance(node, n.Name | n.Index):
+            return False
+        name = n.base_name(node)
+        if name.id in self.local:
+            return self.local[name.id].labels or self.local[name.id].label is not None
+        for statement in self.context.names.statements("value", name.full):
+            if isinstance(statement, s.Mode):
+                return mode_labels(statement)
+        return False
+
+    def _conditional(self, node: n.If, labels: Labels) -> Term:
+        condition = self.condition(node.condition)
+        if condition.expr in (sympy.true, sympy.false):
+            return self.term(node.then if condition.expr else node.otherwise, labels)
+        branches = (node.then, node.otherwise)
+        if isinstance(labels, tuple):
+            terms = [self.term(branch, labels) for branch in branches]
+            for term, branch in zip(terms, branches, strict=True):
+                self.require_labels(term, labels, branch.span)
+        else:
+            terms = [self.number(branch) for branch in branches]
+        (yes, no), dimension = self.alike(terms, [b.span for b in branches], "choose between")
+        term = derived(sympy.Piecewise((yes, condition.expr), (no, True)), dimension, *terms)
+        return replace(term, unchecked=term.unchecked or condition.unchecked, labels=terms[0].labels)
+
+
+def mode_labels(mode: s.Mode) -> tuple[str, ...]:
+    return tuple(value.id if isinstance(value, n.Name) else value.text for value in mode.values)

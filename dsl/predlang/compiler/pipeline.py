@@ -1,0 +1,124 @@
+"""The passes in their order."""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import sympy
+
+from predlang.compiler import checks
+from predlang.compiler.compose import Composition, Flag, compose
+from predlang.compiler.files import Files
+from predlang.compiler.reader import Reader
+from predlang.compiler.resolver import Resolver
+from predlang.compiler.units import Units
+from predlang.diagnostics import Diagnostic, ModelError, Span, did_you_mean, fault, listed
+from predlang.model.model import VIEWS, Clock, Model
+from predlang.model.quantities import Definition, Param, State, Table, Window
+from predlang.syntax import statements as s
+
+MOST_ERRORS = 20
+
+T = TypeVar("T")
+
+
+def compile_model(files: Files, flags: Sequence[Flag] = (), comparing: bool = False) -> Model:
+    """The Model of the root file. Its values are not yet checked against their ranges."""
+    try:
+        composition = compose(files, flags, comparing)
+        model = _resolve(Resolver(files, composition, _units(files, composition)))
+    except RecursionError:
+        message = f"the formulas of `{files.root.name}` are nested too deeply"
+        raise fault("E106", message, hint="name their pieces, or use a group") from None
+    if found := list(checks.problems(model)):
+        raise ModelError(*found[:MOST_ERRORS])
+    return model
+
+
+def _units(files: Files, composition: Composition) -> Units:
+    statements = [slot.statement for slot in composition.slots]
+    others = [item for item, _ in composition.headers] + [c.statement for c in composition.changes]
+    time_unit = _header(composition, s.Time, "unit", into_parts=True)
+    return Units(files.root, [*statements, *others], time_unit)
+
+
+def _resolve(resolver: Resolver) -> Model:
+    composition = resolver.composition
+    resolver.check_names()
+    groups = resolver.groups()
+    quantities = resolver.all_quantities()
+
+    def each(kind: type[T]) -> tuple[T, ...]:
+        return tuple(quantity for quantity in quantities if isinstance(quantity, kind))
+
+    processes = resolver.all_processes()
+    histories, observations = resolver.histories(), resolver.observations()
+    with resolver.reporting():
+        clock, view = _clock(resolver), _view(composition)
+    found = sorted(resolver.problems.values(), key=_reading_order)
+    if errors := [problem for problem in found if problem.severity == "error"]:
+        raise ModelError(*errors[:MOST_ERRORS])
+
+    root = resolver.files.root
+    cited = (item.text for item, _ in composition.headers if isinstance(item, s.Cite))
+    return Model(
+        name=_header(composition, s.Title, "name") or (root.path.stem if root.path else "model"),
+        title=_header(composition, s.Title, "title") or "",
+        citations=tuple(dict.fromkeys(cited)),
+        view=view,
+        clock=clock,
+        params=each(Param),
+        states=each(State),
+        definitions=each(Definition),
+        tables=each(Table),
+        windows=each(Window),
+        processes=tuple(processes),
+        histories=histories,
+        observations=tuple(observations),
+        choices=tuple(composition.choices),
+        all_options=composition.all_options(),
+        groups=groups,
+        structural=frozenset(resolver.shape.known),
+        written=tuple(slot.statement for slot in composition.slots),
+        warnings=tuple(dict.fromkeys([*composition.warnings, *found])),
+        read_time=lambda node: Reader(resolver, {}).fixed_time(node),
+        read_condition=lambda node: Reader(resolver, {}).guard(node),
+    )
+
+
+def _reading_order(problem: Diagnostic) -> tuple[str, int]:
+    return (problem.span.source.name, problem.span.start) if problem.span else ("", 0)
+
+
+def _header(composition: Composition, kind: type, field: str, into_parts: bool = False) -> Any:
+    """One field of `model`, `time` or `view`. The including file wins."""
+    given = sorted(
+        (
+            (place.rank, statement.span, value)
+            for statement, place in composition.headers
+            if isinstance(statement, kind)
+            and (value := getattr(statement, field))
+            and (into_parts or not place.scope)
+        ),
+        key=lambda item: item[0],
+        reverse=True,
+    )
+    for rank, span, value in given[1:]:
+        if (rank, span.source) == (given[0][0], given[0][1].source) and value != given[0][2]:
+            raise fault("E201", "this is already given in this file", span, "keep one")
+    return given[0][2] if given else None
+
+
+def _clock(resolver: Resolver) -> Clock:
+    start, until = (_header(resolver.composition, s.Time, field) for field in ("start", "until"))
+    time = Reader(resolver, {}).fixed_time
+    span: Span | None = (until or start).span if until or start else None
+    first, last = time(start) if start else sympy.S.Zero, time(until) if until else None
+    return Clock(resolver.units.time, first, last, span)
+
+
+def _view(composition: Composition) -> str:
+    name = _header(composition, s.View, "name")
+    if name and name.id not in VIEWS:
+        hint = did_you_mean(name.id, VIEWS) or f"the views are {listed(VIEWS)}"
+        raise fault("E204", f"there is no view `{name.id}`", name.span, hint)
+    return str(name.id) if name else VIEWS[0]

@@ -1,0 +1,139 @@
+"""The resolve pass: every element to its piece of the Model."""
+
+from collections.abc import Iterator
+
+from sympy import Expr
+
+from predlang.compiler import declarations, events, processes, tables
+from predlang.compiler.context import Context
+from predlang.compiler.names import Bound, Element
+from predlang.compiler.reader import Reader, reference_to
+from predlang.compiler.terms import Term
+from predlang.diagnostics import Span, fault
+from predlang.model.model import Observation
+from predlang.model.processes import Process
+from predlang.model.quantities import Quantity
+from predlang.syntax import nodes as n
+from predlang.syntax import statements as s
+from predlang.syntax.mistakes import RESERVED
+
+
+class Resolver(Context):
+    def whole_number(self, node: n.Expr, bound: Bound) -> int:
+        reader = Reader(self, bound)
+        return reader.whole(reader.number(node), node.span)
+
+    def term_of(self, element: Element, used_at: Span) -> Term:
+        if isinstance(element.statement, s.State | s.Stage | s.Mode):
+            return declarations.state_term(self, element, element.statement)
+        return self.once(element, element.name, used_at, lambda: self._declare(element))
+
+    def tally_of(self, kind: str, element: Element, used_at: Span) -> Term:
+        return processes.tally(self, kind, element, used_at)
+
+    def _declare(self, element: Element) -> Term:
+        match element.statement:
+            case s.Param() as statement:
+                quantity, term = declarations.param(self, element, statement)
+            case s.Definition() as statement:
+                quantity, term = declarations.definition(self, element, statement)
+            case s.Population() as statement:
+                quantity, term = declarations.population(self, element, statement)
+            case s.Window() as statement:
+                quantity, term = declarations.window(self, element, statement)
+            case s.Table() as statement:
+                quantity, term = tables.table(self, element, statement)
+        self.quantities[element.name] = quantity
+        return term
+
+    def _elements(self, *spaces: str) -> Iterator[Element]:
+        """In the order of the file."""
+        named = (slot.statement for slot in self.composition.slots)
+        for space, name in dict.fromkeys((x.space, x.name) for x in named if x.space in spaces):
+            elements: list[Element] = []
+            with self.reporting():
+                elements += self.names.elements(space, name).values()
+            yield from elements
+
+    def check_names(self) -> None:
+        for slot in self.composition.slots:
+            name = slot.statement.target.name
+            about_a_state = isinstance(slot.statement, s.Derivative | s.Clearing | s.History)
+            with self.reporting():
+                if slot.statement.space == "value" and name.id in ("t", *RESERVED):
+                    raise fault("E203", f"`{name.id}` is reserved for time", name.span)
+                if "." in name.id and not (about_a_state or slot.replaced):
+                    hint = "use `_` in a name of your own, or put `replace` before this"
+                    raise fault("E203", "a dot in a name is kept for parts", name.span, hint)
+        for _ in self._elements("group", "choice", "part"):
+            pass
+
+    def groups(self) -> dict[str, tuple[str | int, ...]]:
+        found = {}
+        for name in self.names.known("group"):
+            with self.reporting():
+                found[name] = tuple(self.names.group(n.Name(name), {}))
+        return found
+
+    def all_quantities(self) -> list[Quantity]:
+        found = []
+        for element in self._elements("value"):
+            statement = element.statement
+            with self.reporting():
+                if element.settings and not isinstance(statement, s.Variable):
+                    raise _cannot_set(element)
+                if isinstance(statement, s.Function):
+                    declarations.function(self, element, statement)
+                    continue
+                self.term_of(element, statement.target.span)
+                if isinstance(statement, s.State | s.Stage | s.Mode):
+                    self.quantities[element.name] = declarations.state(self, element, statement)
+                found.append(self.quantities[element.name])
+        return found
+
+    def all_processes(self) -> list[Process]:
+        found: list[Process] = []
+        for element in self._elements("equation", "clearing", "process"):
+            with self.reporting():
+                match element.statement:
+                    case s.Derivative() as statement:
+                        found.append(processes.equation(self, element, statement))
+                    case s.Clearing() as statement:
+                        found.append(processes.clearing(self, element, statement))
+                    case s.Flow() as statement:
+                        found.append(processes.flow(self, element, statement))
+                    case s.Capture() as statement:
+                        found.append(processes.capture(self, element, statement))
+                    case s.Event() as statement:
+                        found.append(events.event(self, element, statement))
+        return found
+
+    def histories(self) -> dict[Expr, Expr]:
+        found = {}
+        for element in self._elements("history"):
+            statement, reader = element.statement, Reader(self, element.spot.bound)
+            assert isinstance(statement, s.History)
+            with self.reporting():
+                about = reader.value(reference_to(statement.target, element.spot.key), None)
+                if about.expr not in self.varying:
+                    message = f"`{element.name}` is constant, so it has no history"
+                    raise fault("E205", message, statement.target.span, "name a state")
+                unit = getattr(self.names.statements("value", statement.name)[0], "unit", None)
+                found[about.expr] = reader.value(statement.value, unit).expr
+        return found
+
+    def observations(self) -> list[Observation]:
+        found = []
+        for element in self._elements("observe"):
+            statement, reader = element.statement, Reader(self, element.spot.bound)
+            assert isinstance(statement, s.Observe)
+            with self.reporting():
+                distribution = reader.distribution(statement.distribution, None)
+                found.append(Observation(element.name, distribution, statement.span))
+        return found
+
+
+def _cannot_set(element: Element) -> Exception:
+    message = f"`{element.name}` is a {element.statement.keyword}, so it cannot be set"
+    span = element.settings[0][0].statement.target.span
+    return fault("E205", message, span, "change it with `replace` or --replace")

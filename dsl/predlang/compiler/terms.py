@@ -1,0 +1,120 @@
+"""A translated expression with what is known of its unit, and the rules that combine units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import sympy
+from sympy import Expr
+
+from predlang.compiler.dimensions import DURATION, PURE, Powers
+from predlang.compiler.units import Units
+from predlang.diagnostics import Diagnostic, Span
+from predlang.syntax import nodes as n
+
+
+@dataclass(frozen=True)
+class Term:
+    expr: Expr
+    dimension: Powers | None = PURE  # None if unknown
+    bare: bool = False  # made of numbers alone, so it may still take a unit
+    unchecked: bool = False  # holds a name with no unit
+    measured: bool = False  # holds a name with a dimension, so it is in working units
+    converted: bool = False  # holds a pure number that had a unit, such as % or deg
+    indexed: bool = False  # holds an index
+    logical: bool = False  # a condition
+    label: str | None = None  # a group member, which is no number
+    labels: tuple[str, ...] = ()  # a mode, and its values
+
+    @property
+    def is_flexible(self) -> bool:
+        return self.bare and (self.expr.is_zero or self.expr in (sympy.oo, -sympy.oo))
+
+
+def derived(expr: Expr, dimension: Powers | None, *sources: Term) -> Term:
+    return Term(
+        expr,
+        dimension,
+        bare=dimension == PURE and all(source.bare for source in sources),
+        unchecked=any(source.unchecked for source in sources),
+        measured=any(source.measured for source in sources),
+        converted=any(source.converted for source in sources),
+        indexed=any(source.indexed for source in sources),
+    )
+
+
+class UnitCheck:
+    """Applies the unit rules within one expression.
+
+    Complaints wait until its end, as a name with no unit anywhere in it voids them.
+    """
+
+    def __init__(self, units: Units) -> None:
+        self.units = units
+        self.complaints: list[Diagnostic] = []
+
+    def complain(self, message: str, span: Span, hint: str = "") -> None:
+        self.complaints.append(Diagnostic("E402", message, span, hint))
+
+    def named(self, expr: Expr, unit: n.Unit | None, measured: bool = False) -> Term:
+        """A name with a declared unit, or with none."""
+        if unit is None:
+            return Term(expr, None, unchecked=True, measured=measured)
+        dimension = self.units.dimension(unit)
+        converted = not dimension and self.units.scale(unit) != 1
+        return Term(expr, dimension, measured=bool(dimension), converted=converted)
+
+    def fit(self, term: Term, wanted: Powers | None, span: Span, what: str) -> Term:
+        """A term in a place that needs one dimension. A bare number takes it."""
+        if wanted is None or term.dimension is None:
+            return term
+        if term.bare:
+            scale = 1 if term.is_flexible or not wanted else self.units.bare(wanted, span)
+            return replace(term, expr=term.expr * scale, dimension=wanted, bare=not wanted)
+        if term.dimension != wanted:
+            found, needed = (self.units.describe(one, span) for one in (term.dimension, wanted))
+            self.complain(f"{what} must be {needed}, but this is {found}", span)
+        return term
+
+    def alike(
+        self, terms: Sequence[Term], spans: Sequence[Span], verb: str
+    ) -> tuple[list[Expr], Powers | None]:
+        """Terms that need one dimension, which is returned too."""
+        firm = [term.dimension for term in terms if not term.bare]
+        known = [dimension for dimension in firm if dimension is not None]
+        wanted = known[0] if known else None if firm else PURE
+        fitted = []
+        for term, span in zip(terms, spans, strict=True):
+            takes_unit = term.is_flexible or (term.bare and (verb != "add" or wanted == DURATION))
+            if takes_unit:
+                term = self.fit(term, wanted, span, "")
+            elif wanted is not None and term.dimension not in (None, wanted):
+                assert term.dimension is not None
+                self._mismatch(verb, term, wanted, span, spans)
+            fitted.append(term.expr)
+        return fitted, wanted
+
+    def _mismatch(
+        self, verb: str, term: Term, wanted: Powers, span: Span, spans: Sequence[Span]
+    ) -> None:
+        this, other = (self.units.describe(one or PURE, span) for one in (term.dimension, wanted))
+        this, other = (text.replace("in [", "a value in [") for text in (this, other))
+        hint = ""
+        if term.bare:
+            unit = self.units.readings(wanted, span)[0]
+            hint = f"if it is meant in that unit, write ({span.text} [{unit}])"
+        link = {"add": "to", "compare": "with"}.get(verb, "and")
+        whole = spans[0].to(spans[-1]) if len(spans) == 2 else span
+        self.complain(f"cannot {verb} {this} {link} {other}", whole, hint)
+
+    def labelled(self, term: Term, unit: n.Unit, span: Span) -> Term:
+        """A unit labels a pure number, and converts a value that has one already."""
+        dimension = self.units.dimension(unit)
+        if term.dimension is None or (term.unchecked and term.dimension):
+            has_unit = term.measured or (term.converted and not dimension)
+        elif term.dimension:
+            has_unit = True
+            self.fit(term, dimension, span, "the value")
+        else:
+            has_unit = term.converted and not dimension
+        expr = term.expr if has_unit else term.expr * self.units.scale(unit)
+        return replace(self.named(expr, unit), indexed=term.indexed)

@@ -1,0 +1,26 @@
+"""Source spans, coded messages, and the exceptions that carry them."""
+
+from predlang.diagnostics.errors import (
+    CalculationError,
+    ModelError,
+    PredError,
+    PredWarning,
+    UsageError,
+    fault,
+)
+from predlang.diagnostics.message import Diagnostic, did_you_mean, listed
+from predlang.diagnostics.source import Source, Span
+
+__all__ = [
+    "CalculationError",
+    "Diagnostic",
+    "ModelError",
+    "PredError",
+    "PredWarning",
+    "Source",
+    "Span",
+    "UsageError",
+    "did_you_mean",
+    "fault",
+    "listed",
+]

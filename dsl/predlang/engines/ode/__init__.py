@@ -1,0 +1,1 @@
+"""An adaptive ODE solver that stops at every switch and event."""

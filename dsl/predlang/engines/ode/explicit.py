@@ -1,0 +1,87 @@
+"""One step of DOP853, its error, and its interpolant."""
+
+import numpy as np
+
+from predlang.engines.compiled import call, inner
+from predlang.engines.ode import tableau
+from predlang.engines.ode.field import all_finite, slopes
+from predlang.engines.ode.workspace import DENSE, MAGNITUDE, NOISE, TINY, TRIAL, Workspace, Y, Y_NEXT
+
+_TIMES, _WEIGHTS = tableau.STAGE_TIMES, tableau.STAGE_WEIGHTS
+_ERRORS, _DENSE = tableau.ERROR_WEIGHTS, tableau.DENSE_WEIGHTS
+
+
+@inner
+def _stages(w: Workspace, first: int, last: int) -> None:
+    run, v = w.run[0], w.vectors
+    h = run.t_next - run.t
+    for stage in range(first, last + 1):
+        y = v[Y_NEXT if stage == 12 else TRIAL]
+        for i in range(len(y)):
+            y[i] = 0.0
+        for earlier in range(stage):
+            weight = _WEIGHTS[stage, earlier]
+            for i in range(len(y) if weight else 0):
+                y[i] += weight * v[earlier, i]
+        for i in range(len(y)):
+            y[i] = v[Y, i] + h * y[i]
+        t = run.t + _TIMES[stage] * h
+        call(run.slopes, t, y, w.inputs, v[stage])
+        if run.sliding or not all_finite(v[stage]):
+            slopes(w, t, y, v[stage])
+
+
+@inner
+def tolerance(w: Workspace, i: int) -> float:
+    """Each variable is held to its own size, however small, or else to its rounding error."""
+    run, v = w.run[0], w.vectors
+    size = max(abs(v[Y, i]), abs(v[Y_NEXT, i]), TINY)
+    return run.atol + run.rtol * size + NOISE * (run.t_next - run.t) * v[MAGNITUDE, i]  # type: ignore[no-any-return]
+
+
+@inner
+def try_step(w: Workspace) -> float:
+    """The error of a step to t_next, where 1 is just acceptable. The culprit is set too."""
+    run, v = w.run[0], w.vectors
+    _stages(w, 1, 12)
+    worst = 0.0
+    for i in range(v.shape[1]):
+        fifth = third = 0.0
+        for stage in range(12):
+            fifth += _ERRORS[0, stage] * v[stage, i]
+            third += _ERRORS[1, stage] * v[stage, i]
+        if not abs(v[Y_NEXT, i]) + abs(v[12, i]) + abs(fifth) + abs(third) < np.inf:
+            run.culprit = i
+            return np.inf
+        if fifth:
+            error = abs(fifth) / np.sqrt(1 + 0.01 * (third / fifth) ** 2) / tolerance(w, i)
+            if error > worst:
+                worst, run.culprit = error, i
+    return worst * (run.t_next - run.t)  # type: ignore[no-any-return]
+
+
+@inner
+def stiffness(w: Workspace) -> float:
+    """The step times the largest eigenvalue, from the last two stages, which share a time."""
+    v, apart, differ = w.vectors, 0.0, 0.0
+    for i in range(v.shape[1]):
+        scale = tolerance(w, i)
+        apart = max(apart, abs(v[Y_NEXT, i] - v[TRIAL, i]) / scale)
+        differ = max(differ, abs(v[12, i] - v[11, i]) / scale)
+    return (w.run[0].t_next - w.run[0].t) * differ / apart if apart else 0.0  # type: ignore[no-any-return]
+
+
+@inner
+def build_interpolant(w: Workspace) -> None:
+    v, h = w.vectors, w.run[0].t_next - w.run[0].t
+    _stages(w, 13, 15)
+    for i in range(v.shape[1]):
+        change = v[Y_NEXT, i] - v[Y, i]
+        v[DENSE, i] = change
+        v[DENSE + 1, i] = h * v[0, i] - change
+        v[DENSE + 2, i] = 2 * change - h * (v[0, i] + v[12, i])
+        for row in range(4):
+            total = 0.0
+            for stage in range(16):
+                total += _DENSE[row, stage] * v[stage, i]
+            v[DENSE + 3 + row, i] = h * total if abs(total) < np.inf else 0.0

@@ -1,0 +1,158 @@
+"""Finding the first moment in a step at which a switch leaves its level.
+
+Each argument is sampled at Chebyshev points of the interpolant. Its Chebyshev series bounds it
+between the samples, and a stretch is halved until every argument is either clear of its edges
+or monotone. So a brief excursion is found even if both ends of the step look the same.
+"""
+
+import numpy as np
+
+from predlang.engines.compiled import call, inner
+from predlang.engines.ode.field import slopes
+from predlang.engines.ode.workspace import (
+    ARGUMENTS,
+    DENSE,
+    EPS,
+    PROBE,
+    SAMPLES,
+    TRIAL,
+    WATCH_NOISE,
+    Workspace,
+    Y,
+    Y_NEXT,
+)
+
+_POINTS = (1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2
+_TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _POINTS - 1, SAMPLES - 1))
+_DEEPEST = 30
+_MOST_STRETCHES = 600  # beyond this the arguments are noise, and halving cannot help
+
+
+@inner
+def interpolate(w: Workspace, t: float, out: np.ndarray) -> None:
+    run, v = w.run[0], w.vectors
+    x = (t - run.t) / (run.t_next - run.t)
+    for i in range(len(out)):
+        total = 0.0
+        for row in range(6, -1, -1):
+            total = (total + v[DENSE + row, i]) * (1 - x if row % 2 else x)
+        out[i] = v[Y, i] + total if t < run.t_next else v[Y_NEXT, i]
+
+
+@inner
+def look(w: Workspace, t: float, y: np.ndarray, out: np.ndarray) -> None:
+    """The argument of each switch or, if it is sliding, its share."""
+    if w.run[0].sliding:
+        slopes(w, t, y, w.vectors[TRIAL])
+    call(w.run[0].watched, t, y, w.inputs, out)
+    for k in range(len(w.switches) if w.run[0].sliding else 0):
+        if w.switches[k].sliding:
+            out[k] = w.switches[k].share
+
+
+@inner
+def margin(w: Workspace, arguments: np.ndarray, only_crossed: bool) -> float:
+    """The least distance of an argument from its edges; negative if one is beyond."""
+    least = np.inf
+    for k in range(len(w.switches)):
+        switch, x = w.switches[k], arguments[k]
+        distance = min(x - switch.low, switch.high - x)
+        if distance < least and (switch.crossed or not only_crossed):
+            least = distance
+    return least
+
+
+@inner
+def mark_crossed(w: Workspace, arguments: np.ndarray) -> None:
+    for k in range(len(w.switches)):
+        switch = w.switches[k]
+        switch.crossed = arguments[k] < switch.low or arguments[k] > switch.high
+
+
+@inner
+def _look_at(w: Workspace, t: float, out: np.ndarray) -> None:
+    interpolate(w, t, w.vectors[PROBE])
+    look(w, t, w.vectors[PROBE], out)
+
+
+@inner
+def first_crossing(w: Workspace) -> tuple[float, bool]:
+    """The time just past the first crossing (inf if none), and whether it took much halving."""
+    start, end = w.run[0].t, w.run[0].t_next
+    depth, index, stretches = 0, 0, 0
+    while index < 1 << depth:
+        width = (end - start) / (1 << depth)
+        left = start + index * width
+        right = end if index + 1 == 1 << depth else left + width
+        for j in range(SAMPLES):
+            _look_at(w, _point(left, right, j), w.watch[j])
+        stretches += 1
+        if depth < (_DEEPEST if stretches < _MOST_STRETCHES else 4) and _in_doubt(w):
+            depth, index = depth + 1, 2 * index
+            continue
+        for j in range(1, SAMPLES):
+            if margin(w, w.watch[j], False) < 0:
+                mark_crossed(w, w.watch[j])
+                before, after = margin(w, w.watch[j - 1], True), margin(w, w.watch[j], True)
+                times = _point(left, right, j - 1), _point(left, right, j)
+                return _locate(w, times[0], times[1], before, after), False
+        index += 1
+        while depth > 0 and index % 2 == 0:
+            depth, index = depth - 1, index // 2
+    return np.inf, 20 < stretches < _MOST_STRETCHES
+
+
+@inner
+def _point(left: float, right: float, j: int) -> float:
+    return right if j == SAMPLES - 1 else left + (right - left) * _POINTS[j]  # type: ignore[no-any-return]
+
+
+@inner
+def _in_doubt(w: Workspace) -> bool:
+    for k in range(len(w.switches)):
+        switch = w.switches[k]
+        if switch.rare and not switch.sliding:
+            continue
+        mean = trend = swing = bend = 0.0
+        for order in range(SAMPLES):
+            term = 0.0
+            for j in range(SAMPLES):
+                term += _TO_SERIES[order, j] * (w.watch[j, k] - w.watch[0, k])
+            size = abs(term) * (4 if order >= SAMPLES - 2 else 1)  # stands in for the rest too
+            if order == 0:
+                mean = w.watch[0, k] + term
+            elif order == 1:
+                trend = size
+            else:
+                swing, bend = swing + size, bend + order * order * size
+        near = mean - trend - swing < switch.low or mean + trend + swing > switch.high
+        noise = 1e-11 if switch.sliding else 16 * w.watch[WATCH_NOISE, k]
+        if near and bend >= trend and swing > noise:
+            return True
+    return False
+
+
+@inner
+def _locate(w: Workspace, left: float, right: float, before: float, after: float) -> float:
+    """Regula falsi with the Illinois rule, down to neighbouring floating-point numbers."""
+    arguments, last_side = w.watch[ARGUMENTS], 0
+    finest = 1e-3 * EPS * (w.run[0].t_next - w.run[0].t)
+    for attempt in range(200):
+        gap = right - left
+        grain = max(finest, 0.6 * EPS * max(abs(left), abs(right)))
+        t = left + gap * before / (before - after)
+        if not left <= t <= right or (attempt > 8 and attempt % 2):
+            t = left + gap / 2
+        t = min(max(t, left + grain), right - grain)
+        if not left < t < right:
+            break
+        _look_at(w, t, arguments)
+        distance = margin(w, arguments, True)
+        if distance < 0:
+            right, after, before = t, distance, before / 2 if last_side < 0 else before
+        else:
+            left, before, after = t, distance, after / 2 if last_side > 0 else after
+        last_side = -1 if distance < 0 else 1
+    _look_at(w, right, arguments)
+    mark_crossed(w, arguments)
+    return right

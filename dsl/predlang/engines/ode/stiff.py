@@ -1,0 +1,84 @@
+"""Stiff stretches: SciPy's Radau IIA takes the steps, and the driver finishes each one."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from predlang.engines.ode import driver
+from predlang.engines.ode.workspace import (
+    DENSE,
+    MAGNITUDE,
+    NOISE,
+    PEAK,
+    Status,
+    Workspace,
+    Y,
+    Y_NEXT,
+)
+
+Floats = NDArray[np.float64]
+Jacobian = Callable[[float, Floats, Floats], Any]
+
+_SMALLEST = 1e-140  # Radau squares its scaled errors
+
+
+def integrate(w: Workspace, jacobian: Jacobian) -> None:
+    """Go on to the next stop. The explicit method then starts again, and may hand back."""
+    from scipy.integrate import Radau
+
+    run, v = w.run[0], w.vectors
+
+    def slopes(t: float, y: Floats) -> Floats:
+        run["t_next"], v[Y_NEXT] = t, y
+        driver.advance(w, driver.SLOPES, 0)
+        return v[12].copy()  # type: ignore[no-any-return]
+
+    def allowed_error(h: float, damping: Any) -> Any:
+        noise = NOISE * v[MAGNITUDE] * h / (1 + h * np.abs(damping))
+        return run["atol"] + noise + _SMALLEST * (1 + v[PEAK])
+
+    end = min(run["t_stop"], run["t_pause"])
+    with np.errstate(all="ignore"):
+        solver = Radau(
+            slopes,
+            run["t"],
+            v[Y].copy(),
+            end,
+            rtol=max(run["rtol"], 1e-13),
+            atol=allowed_error(run["h"], 0.0),
+            first_step=min(run["h"], end - run["t"]),
+            # While sliding, the levels follow the state, which the exact Jacobian leaves out.
+            jac=None if run["sliding"] else lambda t, y: jacobian(t, y, w.inputs),
+        )
+        while _stepped(solver):
+            _hand_over(w, solver)
+            if run["status"] != Status.RUNNING or solver.status != "running":
+                return
+            solver.atol = allowed_error(solver.step_size, solver.J.diagonal())
+    # The explicit method finds out what is wrong here, or gets past it.
+    run["status"], run["stiff_steps"] = Status.RUNNING, 0
+    v[0] = slopes(run["t"], v[Y].copy())
+
+
+def _stepped(solver: Any) -> bool:
+    try:
+        solver.step()
+    except (ValueError, RuntimeError):  # a matrix that is singular or not finite
+        return False
+    return bool(solver.status != "failed")
+
+
+def _hand_over(w: Workspace, solver: Any) -> None:
+    """Write Radau's cubic in the form of the explicit interpolant."""
+    run, v, h = w.run[0], w.vectors, solver.step_size
+    change = solver.y - v[Y]
+    first, second = (
+        (solver.dense_output()(solver.t_old + x * h) - v[Y] - x * change) / (x * (1 - x))
+        for x in (1 / 3, 2 / 3)
+    )
+    v[DENSE : DENSE + 7] = 0
+    v[DENSE : DENSE + 3] = change, 2 * first - second, 3 * (second - first)
+    v[Y_NEXT], v[12], run["t_next"] = solver.y, solver.f, solver.t
+    driver.advance(w, driver.GIVEN_STEP, 0)

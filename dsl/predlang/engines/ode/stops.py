@@ -1,0 +1,190 @@
+"""What happens at a stop: levels change, events fire, and the solver sets out afresh."""
+
+import numpy as np
+
+from predlang.engines.compiled import call, inner
+from predlang.engines.ode.field import approach, slopes
+from predlang.engines.ode.levels import fence_in, hold, level_of, read_levels
+from predlang.engines.ode.schedule import consult_schedule
+from predlang.engines.ode.workspace import (
+    ARGUMENTS,
+    FENCE,
+    GATE,
+    HIGH,
+    LOW,
+    MAGNITUDE,
+    NOISE,
+    PEAK,
+    SIGN,
+    WATCH_NOISE,
+    Status,
+    Workspace,
+    Y,
+)
+
+_MOST_FIRINGS = 10_000  # at one instant, beyond one for each event
+
+
+@inner
+def fail(w: Workspace, status: int, culprit: int) -> None:
+    w.run[0].status, w.run[0].culprit = status, culprit
+
+
+@inner
+def measure_noise(w: Workspace) -> None:
+    run, n = w.run[0], w.vectors.shape[1]
+    call(run.magnitudes, run.t, w.vectors[Y], w.inputs, w.spare)
+    for i in range(n):
+        w.vectors[MAGNITUDE, i] = w.spare[i] if w.spare[i] < np.inf else 0.0
+    for k in range(len(w.switches)):
+        w.watch[WATCH_NOISE, k] = NOISE * w.spare[n + k] if w.spare[n + k] < np.inf else 0.0
+
+
+@inner
+def settle(w: Workspace) -> None:
+    run, y = w.run[0], w.vectors[Y]
+    run.status = Status.RESTARTED.value
+    for i in range(len(y)):
+        y[i] = min(max(y[i], w.vectors[LOW, i]), w.vectors[HIGH, i])
+    call(run.watched, run.t, y, w.inputs, w.watch[ARGUMENTS])
+    for k in range(len(w.switches)):
+        switch = w.switches[k]
+        switch.before = w.watch[ARGUMENTS, k]
+        if switch.crossed and switch.kind == FENCE:
+            fail(w, Status.OUT_OF_RANGE.value, switch.variable)
+            return
+        if switch.crossed and not switch.sliding:
+            switch.base = int(level_of(w, k)) - (switch.before <= switch.low)
+            if switch.kind == SIGN or switch.kind == GATE:
+                switch.base = 0
+    consult_schedule(w)
+    run.started = True
+    _fire_events(w)
+    if run.status == Status.RESTARTED.value and not run.stopped:
+        _choose_levels(w)
+        _check_slopes(w)
+
+
+@inner
+def _fire_events(w: Workspace) -> None:
+    run, y = w.run[0], w.vectors[Y]
+    read_levels(w, run.t, y)
+    # A crossing passes through equality, which `==` and `>=` see before `>` does.
+    on_edge = False
+    for k in range(len(w.switches) if len(w.events) else 0):
+        if w.switches[k].crossed and w.switches[k].kind == SIGN and not w.switches[k].sliding:
+            on_edge |= hold(w, k, 0.0, 1.0)
+    for _ in range(_MOST_FIRINGS + len(w.events)):
+        event = _next_event(w)
+        if event >= 0:
+            _fire(w, event)
+        if run.stopped or run.status != Status.RESTARTED.value or (event < 0 and not on_edge):
+            return
+        on_edge = False
+        read_levels(w, run.t, y)
+    fail(w, Status.ENDLESS_EVENTS.value, run.culprit)
+
+
+@inner
+def _next_event(w: Workspace) -> int:
+    call(w.run[0].conditions, w.run[0].t, w.vectors[Y], w.inputs, w.spare)
+    for k in range(len(w.events)):
+        if w.spare[k] < 1:
+            w.events[k].armed = True
+    for k in range(len(w.events)):
+        event, holds = w.events[k], w.spare[k] >= 1
+        if w.spare[k] != w.spare[k] and (event.triggered or event.due):
+            fail(w, Status.BAD_CONDITION.value, k)
+            break
+        if holds and (event.armed if event.triggered else event.due):
+            event.armed, event.due = False, max(event.due - 1, 0)
+            return k
+        event.due = 0
+    return -1
+
+
+@inner
+def _fire(w: Workspace, event: int) -> None:
+    run, y = w.run[0], w.vectors[Y]
+    run.culprit, w.spare[0] = event, 0.0
+    call(w.events[event].actions, run.t, y, w.inputs, w.spare)
+    run.stopped = w.spare[0] != 0
+    for i in range(len(y)):
+        inside = min(max(y[i], w.vectors[LOW, i]), w.vectors[HIGH, i])
+        if not abs(y[i] - inside) <= 1e-13 * w.vectors[PEAK, i]:
+            fail(w, Status.BAD_ACTION.value, event)
+            return
+        y[i], w.vectors[PEAK, i] = inside, max(w.vectors[PEAK, i], abs(inside))
+    call(run.watched, run.t, y, w.inputs, w.watch[ARGUMENTS])
+    for k in range(len(w.switches)):
+        if w.watch[ARGUMENTS, k] != w.switches[k].before:  # moved off its edge
+            w.switches[k].crossed = w.switches[k].sliding = False
+    read_levels(w, run.t, y)
+
+
+@inner
+def _choose_levels(w: Workspace) -> None:
+    """Decide for each switch on an edge whether it passes over it or slides along it."""
+    run, y, motion = w.run[0], w.vectors[Y], w.vectors[0]
+    for _ in range(len(w.switches) + 1):
+        run.sliding = 0
+        for k in range(len(w.switches)):
+            run.sliding += w.switches[k].sliding
+        slopes(w, run.t, y, motion)
+        changed = False
+        for k in range(len(w.switches)):
+            switch = w.switches[k]
+            if switch.kind == GATE and w.watch[ARGUMENTS, k] == 0:
+                switch.base = 0
+                switch.crossed |= switch.side * motion[switch.variable] < 0
+                switch.crossed |= level_of(w, k) < 1
+            if switch.jumps and (switch.crossed or switch.sliding):
+                changed |= _choose_level(w, k)
+        if not changed:
+            break
+    measure_noise(w)
+    call(run.watched, run.t, y, w.inputs, w.watch[ARGUMENTS])
+    run.must_scan = run.sliding
+    for k in range(len(w.switches)):
+        switch, x = w.switches[k], w.watch[ARGUMENTS, k]
+        fence_in(w, k)
+        if switch.kind == FENCE:
+            i = switch.variable
+            switch.low = -100 * run.rtol * max(w.vectors[PEAK, i], abs(y[i] - switch.side * x))
+            switch.low -= 100 * run.atol
+        elif not switch.sliding and (x < switch.low or x > switch.high):  # it drifted as it slid
+            switch.low = min(switch.low, x - w.watch[WATCH_NOISE, k])
+            switch.high = max(switch.high, x + w.watch[WATCH_NOISE, k])
+        switch.crossed = False
+        run.must_scan |= not switch.rare
+
+
+@inner
+def _choose_level(w: Workspace, k: int) -> bool:
+    run, switch, y = w.run[0], w.switches[k], w.vectors[Y]
+    level, was_sliding, base = level_of(w, k), switch.sliding, float(switch.base)
+    loose = w.inputs[run.first_level + 2 * k + 1]
+    below, above = approach(w, run.t, y, k, base), approach(w, run.t, y, k, base + 1)
+    switch.sliding = below > 0 > above
+    if switch.sliding and switch.kind == GATE:
+        y[switch.variable] = w.vectors[LOW if switch.side > 0 else HIGH, switch.variable]
+    elif switch.sliding:
+        run.slid = k + 1
+    elif was_sliding or switch.kind == GATE:
+        loose = base + (above >= 0)
+        return hold(w, k, loose, loose) and (loose != level or was_sliding)  # type: ignore[no-any-return]
+    hold(w, k, level, loose)
+    return switch.sliding != was_sliding  # type: ignore[no-any-return]
+
+
+@inner
+def _check_slopes(w: Workspace) -> None:
+    run, v = w.run[0], w.vectors
+    slopes(w, run.t, v[Y], v[0])
+    for i in range(v.shape[1]):
+        y, slope, noise = v[Y, i], v[0, i], NOISE * v[MAGNITUDE, i]
+        if not abs(slope) < np.inf:
+            fail(w, Status.UNDEFINED.value, i)
+            return
+        if (y == v[LOW, i] and slope < -noise) or (y == v[HIGH, i] and slope > noise):
+            fail(w, Status.OUT_OF_RANGE.value, i)

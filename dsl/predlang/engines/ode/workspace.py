@@ -1,0 +1,73 @@
+"""The arrays that the parts of the solver share."""
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+EPS = float(np.finfo(float).eps)
+TINY = 1e-290  # a state below this is taken as zero; doubles lose digits soon after
+NOISE = 8 * EPS  # rounding error for each unit of magnitude
+
+
+class Status(IntEnum):
+    RUNNING = 0
+    RESTARTED = 1  # the state or the equations have jumped
+    FINISHED = 2
+    STIFF = 3
+    STALLED = 4  # the step shrank to nothing; the culprit is a variable
+    UNDEFINED = 5  # the culprit is a variable
+    OUT_OF_RANGE = 6  # the culprit is a variable
+    BAD_ACTION = 7  # the culprit is an event
+    ENDLESS_EVENTS = 8  # the culprit is an event
+    CHATTER = 9  # the culprit is a switch
+    TOO_LONG = 10
+    BAD_CONDITION = 11  # the culprit is an event
+
+
+SIGN, FLOOR, TABLE, GATE, FENCE = range(5)
+
+
+def _record(floats: str, integers: str) -> np.dtype[np.void]:
+    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+    return np.dtype(fields, align=True)
+
+
+# Addresses of kernels, settings, and the progress of the run.
+RUN = _record(
+    "rtol atol t t_start t_end t_next t_stop t_pause h",
+    "slopes watched magnitudes tangents conditions report first_window first_level "
+    "status culprit row steps started stopped sliding slid must_scan stiff_steps calm_steps "
+    "stalls forced vanished regrown",
+)
+# low..high is where the argument may move without a change of level.
+SWITCH = _record(
+    "low high before share",
+    "kind jumps landmark rare first_knot knots variable side sliding base crossed",
+)
+EVENT = _record("", "actions triggered armed due")
+BEAT = _record("first period last done", "event")
+WINDOW = _record("period opens closes", "")
+
+# Rows of `vectors`: the 16 stages come first, then the 7 rows of the interpolant.
+DENSE = 16
+Y, Y_NEXT, TRIAL, PROBE, LOW, HIGH, PEAK, MAGNITUDE, SCRATCH, SAFE, VANISHED = range(23, 34)
+VECTORS = 34
+# Rows of `watch`: the 9 samples of a scan come first.
+SAMPLES = 9
+ARGUMENTS, WATCH_NOISE, APPROACH, SAVED, SAVED_LOOSE = range(9, 14)
+WATCH_ROWS = 14
+
+
+class Workspace(NamedTuple):
+    run: Any  # one RUN
+    inputs: Any  # what the kernels read
+    vectors: Any
+    watch: Any
+    spare: Any
+    switches: Any
+    events: Any
+    beats: Any
+    windows: Any
+    times: Any
+    results: Any  # a row for each time: when it was read, then what was reported

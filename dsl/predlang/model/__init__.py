@@ -1,0 +1,1 @@
+"""The compiled model: plain frozen data, with SymPy expressions."""

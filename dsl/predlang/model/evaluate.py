@@ -1,0 +1,142 @@
+"""The value of an expression in floating point, for what is fixed before a run."""
+
+import bisect
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy
+from sympy import Expr
+
+from predlang.model.functions import STEP_SLACK, Lookup
+
+
+def _floor(x: float) -> float:
+    return x if math.isinf(x) else math.floor(x + STEP_SLACK * abs(x))
+
+
+def _lambertw(x: float) -> float:
+    from scipy import special
+
+    return float(special.lambertw(x).real) if x >= -1 / math.e else math.nan
+
+
+def _wrightomega(x: float) -> float:
+    from scipy import special
+
+    return float(special.wrightomega(x))
+
+
+def _power(base: float, exponent: float) -> float:
+    return math.inf if base == 0 and exponent < 0 else math.pow(base, exponent)
+
+
+_SAME_IN_MATH = ("exp", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh")
+_SAME_IN_MATH += ("tanh", "asinh", "acosh", "atanh", "erf", "erfc", "gamma")
+OPERATIONS: dict[str, Callable[..., Any]] = {name: getattr(math, name) for name in _SAME_IN_MATH}
+OPERATIONS |= {
+    "Add": lambda *terms: sum(terms),
+    "Pow": _power,
+    "log": lambda x: -math.inf if x == 0 else math.log(x),
+    "cot": lambda x: 1 / math.tan(x),
+    "loggamma": math.lgamma,
+    "LambertW": _lambertw,
+    "wrightomega": _wrightomega,
+    "Abs": abs,
+    "sign": lambda x: (x > 0) - (x < 0),
+    "Max": max,
+    "Min": min,
+    "floor": _floor,
+    "ceiling": lambda x: -_floor(-x),
+    "re": lambda x: x,
+    "im": lambda x: 0,
+    "StrictLessThan": operator.lt,
+    "LessThan": operator.le,
+    "StrictGreaterThan": operator.gt,
+    "GreaterThan": operator.ge,
+    "Equality": operator.eq,
+    "Unequality": operator.ne,
+    "And": lambda *flags: all(flags),
+    "Or": lambda *flags: any(flags),
+    "Not": operator.not_,
+    "ITE": lambda flag, yes, no: yes if flag else no,
+}
+
+
+def apply(operation: str, *arguments: float) -> float:
+    if any(map(math.isnan, arguments)):
+        return math.nan
+    try:
+        return float(OPERATIONS[operation](*arguments))
+    except OverflowError:
+        return math.inf
+    except (ValueError, ZeroDivisionError):
+        return math.nan
+
+
+def look_up(steps: bool, knots: Sequence[float], values: Sequence[float], x: float) -> float:
+    if math.isnan(x):
+        return x
+    after = bisect.bisect_right(knots, x + STEP_SLACK * abs(x) if steps else x)
+    if steps or after in (0, len(knots)):
+        return values[max(after - 1, 0)]
+    share = (x - knots[after - 1]) / (knots[after] - knots[after - 1])
+    return values[after - 1] + share * (values[after] - values[after - 1])
+
+
+def evaluate(
+    expr: Expr, value_of: Callable[[Expr], float], table: Callable[[str, float], float]
+) -> float:
+    """NaN where the expression is undefined; a condition gives 1 or 0."""
+    known: dict[Expr, float] = {}
+
+    def value(part: Expr) -> float:
+        if part not in known:
+            known[part] = compute(part)
+        return known[part]
+
+    def compute(part: Expr) -> float:
+        if part.is_Symbol:
+            return value_of(part)
+        if not part.args:
+            return as_float(part)
+        if isinstance(part, sympy.Piecewise):
+            for branch, condition in part.args:
+                if (holds := value(condition)) != 0:
+                    return value(branch) * holds
+            return math.nan
+        if isinstance(part, Lookup):
+            return table(part.args[0].name, value(part.args[1]))
+        if part.is_Mul:
+            above, below = (math.prod(map(value, factors)) for factors in fraction(part))
+            return above / below if below else above * math.inf
+        return apply(type(part).__name__, *map(value, part.args))
+
+    return value(expr)
+
+
+def as_float(atom: Expr) -> float:
+    if atom is sympy.true or atom is sympy.false:
+        return float(bool(atom))
+    try:
+        return atom.p / atom.q if atom.is_Rational else float(atom)  # type: ignore[no-any-return]
+    except OverflowError:
+        return math.inf if atom > 0 else -math.inf
+    except TypeError:
+        return math.nan
+
+
+def fraction(product: Expr) -> tuple[list[Expr], list[Expr]]:
+    """The factors above and below the line. Dividing last keeps 12*n/12 exactly n."""
+    above, below = [], []
+    for factor in sympy.Mul.make_args(product):
+        if factor.is_Rational and 1 < factor.q < 2**53 and abs(factor.p) < 2**53:
+            above.append(sympy.Integer(factor.p))
+            below.append(sympy.Integer(factor.q))
+        elif factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+            inverse = sympy.Pow(factor.base, -factor.exp, evaluate=False)
+            below.append(factor.base if factor.exp == -1 else inverse)
+        else:
+            above.append(factor)
+    return [factor for factor in above if factor != 1], below

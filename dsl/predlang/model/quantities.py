@@ -1,0 +1,80 @@
+"""The named quantities of a model.
+
+Every expression is in the model's working units, one coherent set built on its time unit.
+A `Measure` converts to and from the unit in which a value is given and reported.
+"""
+
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from predlang.diagnostics import Span
+from predlang.model.functions import symbol
+from predlang.syntax import nodes
+from predlang.syntax.statements import Pick
+
+
+@dataclass(frozen=True)
+class Measure:
+    text: str = ""
+    scale: float = 1.0  # working units in one of this unit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    name: str
+    span: Span
+    description: str = ""
+    unit: Measure = Measure()
+
+    @property
+    def symbol(self) -> Expr:
+        return symbol(self.name)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variable(Quantity):
+    value: Expr  # for a state, its start
+    written: nodes.Expr  # the value as the user last gave it
+    low: Expr
+    high: Expr
+    integer: bool = False
+    free: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Param(Variable):
+    pass
+
+
+@dataclass(frozen=True)
+class Stage:
+    population: str
+    duration: Expr | None
+    law: Pick
+
+
+@dataclass(frozen=True, kw_only=True)
+class State(Variable):
+    labels: tuple[str, ...] = ()  # a mode is a state that holds the position of its label
+    stage: Stage | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Definition(Quantity):
+    value: Expr
+    output: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table(Quantity):
+    steps: bool
+    knots: tuple[Expr, ...]
+    values: tuple[Expr, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Window(Quantity):
+    period: Expr
+    opens: Expr
+    closes: Expr

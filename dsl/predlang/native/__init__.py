@@ -1,0 +1,1 @@
+"""SymPy to machine code, through LLVM. No C compiler is needed."""

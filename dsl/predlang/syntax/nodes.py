@@ -1,0 +1,155 @@
+"""The syntax tree of expressions."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, TypeVar
+
+from predlang.diagnostics import Source, Span
+
+NOWHERE = Span(Source("<derived>", ""), 0, 0)
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+@dataclass(frozen=True)
+class Node:
+    span: Span = field(default=NOWHERE, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Unit(Node):
+    powers: tuple[tuple[str, Fraction], ...]
+    text: str = field(compare=False)
+
+
+@dataclass(frozen=True)
+class Number(Node):
+    text: str
+
+
+@dataclass(frozen=True)
+class Name(Node):
+    id: str
+    scope: str = ""  # the prefix of the part that it is written in, such as "east."
+
+    @property
+    def full(self) -> str:
+        return self.scope + self.id
+
+
+@dataclass(frozen=True)
+class Index(Node):
+    name: Name
+    indices: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Call(Node):
+    callee: Name | Index
+    arguments: tuple[Expr, ...]
+
+
+@dataclass(frozen=True)
+class Unary(Node):
+    op: str
+    operand: Expr
+
+
+@dataclass(frozen=True)
+class Binary(Node):
+    op: str
+    left: Expr
+    right: Expr
+
+
+@dataclass(frozen=True)
+class If(Node):
+    condition: Expr
+    then: Expr
+    otherwise: Expr
+
+
+@dataclass(frozen=True)
+class Range(Node):
+    low: Expr
+    high: Expr
+
+
+@dataclass(frozen=True)
+class Binder(Node):
+    variable: Name
+    group: Name | Range
+
+
+@dataclass(frozen=True)
+class Reduction(Node):
+    function: Name
+    body: Expr
+    binders: tuple[Binder, ...]
+    condition: Expr | None
+
+
+@dataclass(frozen=True)
+class Labelled(Node):
+    value: Expr
+    unit: Unit
+
+
+@dataclass(frozen=True)
+class Entry(Node):
+    key: str | None
+    value: Expr
+
+
+@dataclass(frozen=True)
+class Listing(Node):
+    entries: tuple[Entry, ...]
+
+
+Expr = Number | Name | Index | Call | Unary | Binary | If | Reduction | Labelled | Listing
+
+T = TypeVar("T")
+
+
+def base_name(reference: Name | Index) -> Name:
+    return reference.name if isinstance(reference, Index) else reference
+
+
+def walk(tree: object) -> Iterator[Node]:
+    """Every node of a tree or a tuple of trees, in reading order."""
+    waiting = [tree]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, Node):
+            yield item
+            waiting.extend(reversed(vars(item).values()))
+        elif isinstance(item, tuple | list):
+            waiting.extend(reversed(item))
+
+
+def rewritten(tree: T, change: Callable[[Node], Node | None]) -> T:
+    """A copy in which each node is swapped for what `change` gives, if it gives anything."""
+
+    def visit(item: Any) -> Any:
+        if isinstance(item, tuple):
+            return tuple(map(visit, item))
+        if not isinstance(item, Node):
+            return item
+        return change(item) or dataclasses.replace(
+            item, **{key: visit(value) for key, value in vars(item).items()}
+        )
+
+    result: T = visit(tree)
+    return result
+
+
+def scoped(tree: T, scope: str) -> T:
+    """The tree as it reads inside a part."""
+    if not scope:
+        return tree
+    return rewritten(
+        tree, lambda node: dataclasses.replace(node, scope=scope) if type(node) is Name else None
+    )

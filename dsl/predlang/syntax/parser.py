@@ -1,0 +1,119 @@
+"""Running the grammar over a text."""
+
+import functools
+import io
+import re
+import sys
+from collections.abc import Iterator
+from importlib import resources
+from typing import Any
+
+import lark
+from lark.lark import PostLex
+from lark.lexer import PatternRE, PatternStr, TerminalDef
+
+from predlang import cache
+from predlang.diagnostics import Diagnostic, ModelError, Source, Span, fault
+from predlang.syntax import mistakes
+from predlang.syntax.builder import Builder, unit_powers
+from predlang.syntax.nodes import Expr, Unit
+from predlang.syntax.statements import Statement
+
+_MOST_ERRORS = 10
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−·×", "0123456789--**")
+_TRAILING = {
+    *("+", "-", "*", "/", "^", "**", ",", "=", "+=", "-=", "~", "->", "..", ":"),
+    *("<", "<=", ">", ">=", "==", "!=", "and", "or", "not"),
+    *("if", "then", "else", "at", "adds", "to", "when", "in", "from"),
+}
+
+
+class _Continuations(PostLex):
+    """Drops the line ends inside brackets and lists, and after a trailing operator."""
+
+    always_accept = ("_SEP",)
+
+    def process(self, stream: Iterator[lark.Token]) -> Iterator[lark.Token]:
+        joined, previous = [False], ""
+        for token in stream:
+            text = str(token)
+            if text == "\n" and (joined[-1] or previous in _TRAILING):
+                continue
+            if text in ("(", "[", "{"):
+                joined.append(text != "{" or joined[-1] or previous in ("=", "in"))
+            elif text in (")", "]", "}") and len(joined) > 1:
+                joined.pop()
+            previous = text
+            yield token
+
+
+def _whole_words(terminal: TerminalDef) -> None:
+    if isinstance(terminal.pattern, PatternStr) and terminal.pattern.value.isalpha():
+        terminal.pattern = PatternRE(terminal.pattern.value + r"(?!\w|[^\0-~])")
+        terminal.priority = 2
+
+
+@functools.cache
+def _lark() -> lark.Lark:
+    grammar = resources.files("predlang.grammar").joinpath("pred.lark").read_text("utf-8")
+
+    def build() -> bytes:
+        saved = io.BytesIO()
+        lark.Lark(
+            grammar,
+            parser="lalr",
+            start=["file", "expr", "unit_product"],
+            propagate_positions=True,
+            postlex=_Continuations(),
+            edit_terminals=_whole_words,
+        ).save(saved)
+        return saved.getvalue()
+
+    key = f"{lark.__version__} {sys.version} {grammar}"
+    return lark.Lark.load(io.BytesIO(cache.remembered("grammar", key, build)))
+
+
+def parse(source: Source, opening: str = "") -> tuple[Statement, ...]:
+    """The statements of a text. `opening` is a first word that a flag leaves unsaid."""
+    statements: tuple[Statement, ...] = _parse(source, "file", opening)
+    return statements
+
+
+def parse_expression(source: Source) -> Expr:
+    expression: Expr = _parse(source, "expr", "")
+    return expression
+
+
+def _parse(source: Source, start: str, opening: str) -> Any:
+    text = mistakes.prepared(source)
+    found: list[Diagnostic] = []
+    while len(found) < _MOST_ERRORS:
+        reader = _lark().parse_interactive(text, start)
+        if opening:
+            reader.feed_token(lark.Token(f"_{opening.upper()}", opening, 0, 1, 1, 1, 1, 0))
+        try:
+            tree = reader.resume_parse()
+        except lark.UnexpectedInput as problem:
+            diagnostic, position = mistakes.explained(problem, source, text)
+            found.append(diagnostic)
+            rest = mistakes.without_statement(text, position)
+            if source.is_flag or rest is None:
+                break
+            text = rest
+        else:
+            if not found:
+                return Builder(source, _unit).transform(tree)
+            break
+    raise ModelError(*found)
+
+
+def _unit(span: Span) -> Unit:
+    written = span.text[1:-1].strip()
+    text = re.sub(r"[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", written).translate(_SUPERSCRIPTS)
+    try:
+        tree = _lark().parse("1" + text if text.startswith("/") else text, "unit_product")
+    except lark.UnexpectedInput:
+        hint = "write a unit like [1/day] or [cm^2/day]; an index must touch its name"
+        raise fault("E401", f"`{span.text}` is not a unit", span, hint) from None
+    powers = tuple((name, power) for name, power in unit_powers(tree).items() if power)
+    return Unit(powers, written, span=span)

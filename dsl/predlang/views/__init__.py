@@ -1,0 +1,1 @@
+"""A Model as a mathematical system. Everything here is symbolic."""

@@ -1,0 +1,184 @@
+"""Taking every corner and jump out of a system, so that a solver sees it as smooth.
+
+Each `max`, comparison, `floor` and table becomes a switch. Formulas read the switch's level,
+which the solver holds during a step. The solver watches the switch's argument, and stops to
+change the level when the argument crosses an edge.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import sympy
+from sympy import Expr
+from sympy.core.relational import Relational
+
+from predlang.model.functions import TIME, Lookup, indicator, parts, symbol
+from predlang.model.quantities import Table
+from predlang.views.deterministic import Edge
+from predlang.views.forms import Blend, Nudged, Piece, Positive
+
+_SHARP = (sympy.exp, sympy.Pow, sympy.tanh, sympy.cosh, sympy.erf, sympy.atan)
+
+
+@dataclass
+class Switch:
+    kind: Literal["sign", "floor", "table", "gate", "fence"]
+    argument: Expr
+    number: int
+    jumps: bool = False  # formulas jump here; otherwise they only bend
+    landmark: bool = False  # changes no formula, but a pulse may peak here
+    rare: bool = False  # worth a look only at the ends of steps
+    table: Table | None = None
+    edge: Edge | None = None
+
+    @property
+    def level(self) -> Expr:
+        """For a sign: 1 if the argument is above zero."""
+        return symbol(f"level({self.number})")
+
+    @property
+    def loose_level(self) -> Expr:
+        """The same, but also 1 while the argument rests at zero."""
+        return symbol(f"loose level({self.number})")
+
+
+class Switchboard:
+    def __init__(
+        self, formulas: Mapping[Expr, Expr], tables: Iterable[Table], moving: Iterable[Expr]
+    ) -> None:
+        self._original = formulas
+        self.formulas = dict(formulas)
+        self._tables = {table.symbol: table for table in tables}
+        self._switches: dict[tuple[object, Expr], Switch] = {}
+        self._done: dict[Expr, Expr] = {}
+        # What an expression follows continuously: 1 for time, 2 for a state, 3 for both.
+        self._follows: dict[Expr, int] = {TIME: 1} | dict.fromkeys(moving, 2)
+        self.growing = True  # if not, only the switches found so far are used
+
+    @property
+    def switches(self) -> list[Switch]:
+        return list(self._switches.values())
+
+    def add_edge(self, kind: Literal["gate", "fence"], edge: Edge, rare: bool = False) -> None:
+        switch = Switch(kind, edge.distance, len(self._switches), True, rare=rare, edge=edge)
+        self._switches[kind, edge.gate] = switch
+        if kind == "gate":
+            self._done[edge.gate] = switch.level
+
+    def follows_state(self, switch: Switch) -> bool:
+        return self._follow(switch.argument) > 1
+
+    def smooth(self, expr: Expr) -> Expr:
+        if expr not in self._done:
+            if expr in self._original:
+                self._done[expr] = expr
+                self.formulas[expr] = self.smooth(self._original[expr])
+            else:
+                self._done[expr] = self._smooth(expr) if expr.args else expr
+        return self._done[expr]
+
+    def _smooth(self, expr: Expr) -> Expr:
+        if isinstance(expr, sympy.Piecewise):
+            result = sympy.nan
+            for value, condition in reversed(expr.args):
+                weight, value = self.truth(condition), self.smooth(value)
+                result = value if weight == 1 else Blend(weight, value, result)
+            return result
+        arguments = tuple(map(self.smooth, expr.args))
+        x = arguments[-1]
+        if any(map(self._follow, arguments)):
+            if isinstance(expr, sympy.Max | sympy.Min):
+                return self._extreme(type(expr), arguments)
+            if isinstance(expr, sympy.Abs):
+                return Blend(self._sides(x, jumps=False)[0], x, -x)
+            if isinstance(expr, sympy.sign):
+                return sum(self._sides(x, jumps=True)) - 1
+            if isinstance(expr, sympy.floor | sympy.ceiling):
+                sign = 1 if isinstance(expr, sympy.floor) else -1
+                if switch := self._switch("floor", Nudged(sign * x), jumps=True):
+                    return sign * switch.level
+            if isinstance(expr, Lookup):
+                table = self._tables[arguments[0]]
+                watched = Nudged(x) if table.steps else x
+                if switch := self._switch("table", watched, table.steps, table):
+                    return Piece(table.symbol, switch.level, *([] if table.steps else [x]))
+            if isinstance(expr, _SHARP):
+                self._mark_pulses(arguments[0], not isinstance(expr, sympy.exp))
+        return expr if arguments == expr.args else expr.func(*arguments, evaluate=False)
+
+    def _extreme(self, kind: type, values: tuple[Expr, ...]) -> Expr:
+        if len(values) == 1:
+            return values[0]
+        half = len(values) // 2
+        a, b = self._extreme(kind, values[:half]), self._extreme(kind, values[half:])
+        above = self._sides(a - b, jumps=False)[0]
+        return Blend(above, a, b) if kind is sympy.Max else Blend(above, b, a)
+
+    def truth(self, condition: Expr, jumps: bool = True) -> Expr:
+        """A condition as a weight from 0 to 1."""
+        if not condition.args:
+            return sympy.Integer(bool(condition))
+        if isinstance(condition, Relational):
+            return self._relation(condition, jumps)
+        weights = [self.truth(part, jumps) for part in condition.args]
+        if isinstance(condition, sympy.ITE):
+            return Blend(*weights)
+        result = sympy.Integer(isinstance(condition, sympy.And))
+        for weight in weights:
+            if isinstance(condition, sympy.And):
+                result = Blend(weight, result, 0)
+            else:
+                result = Blend(weight, 1, result)
+        return 1 - result if isinstance(condition, sympy.Not) else result
+
+    def _relation(self, relation: Expr, jumps: bool) -> Expr:
+        named = self._original.get(relation.lhs, relation.lhs)
+        if relation.rel_op == "!=" and relation.rhs == 0 and isinstance(named, sympy.Piecewise):
+            if named == indicator(named.args[0][1]):  # a condition that was given a name
+                return self.truth(named.args[0][1], jumps)
+        above, not_below = self._sides(self.smooth(relation.lhs) - self.smooth(relation.rhs), jumps)
+        equal = not_below - above
+        weights = {">": above, ">=": not_below, "<": 1 - not_below, "<=": 1 - above}
+        return (weights | {"==": equal, "!=": 1 - equal})[relation.rel_op]
+
+    def _sides(self, x: Expr, jumps: bool) -> tuple[Expr, Expr]:
+        """The weights of x > 0 and of x >= 0."""
+        flipped = x.could_extract_minus_sign()
+        switch = self._switch("sign", -x if flipped else x, jumps) if self._follow(x) else None
+        if switch is None:
+            return Positive(x), 1 - Positive(-x)
+        levels = switch.level, switch.loose_level
+        return (1 - levels[1], 1 - levels[0]) if flipped else levels
+
+    def _switch(
+        self,
+        kind: Literal["sign", "floor", "table"],
+        argument: Expr,
+        jumps: bool,
+        table: Table | None = None,
+    ) -> Switch | None:
+        key = (table.knots if table else kind, argument)
+        if self.growing:
+            self._switches.setdefault(key, Switch(kind, argument, len(self._switches), table=table))
+            self._switches[key].jumps |= jumps
+        return self._switches.get(key)
+
+    def _mark_pulses(self, argument: Expr, peaks_at_zero: bool) -> None:
+        """A smooth pulse in time, such as exp(-(t - 50)^2/w), can be too short to be noticed."""
+        if self._follow(argument) != 1:
+            return
+        marks = [self._switch("sign", argument, jumps=False)] if peaks_at_zero else []
+        for part in parts(argument, through=self.formulas.get):
+            if isinstance(part, sympy.sin | sympy.cos) and self._follow(part):
+                marks.append(self._switch("floor", 2 * part.args[0] / sympy.pi, jumps=False))
+        for mark in filter(None, marks):
+            mark.landmark = True
+
+    def _follow(self, expr: Expr) -> int:
+        if expr not in self._follows:
+            inner = [self.formulas[expr]] if expr in self.formulas else expr.args
+            self._follows[expr] = 0
+            for part in inner:
+                self._follows[expr] |= self._follow(part)
+        return self._follows[expr]

@@ -1,0 +1,1 @@
+"""Models and functional responses that ship with predlang."""
