@@ -68,12 +68,16 @@ def with_unit_brackets(text: str) -> str:
     return f"{match[1]} [{match[2]}]" if match and not is_formula else text
 
 
+def written(given: Settings, flag: str) -> list[str]:
+    if isinstance(given, Mapping):
+        return [f"{name} = {as_text(value)}" for name, value in given.items()]
+    return texts(given, flag)
+
+
 def changes(word: str, given: Settings, origin: str = "") -> list[Flag]:
     """The statements that --set, --use, --replace or --remove stand for."""
-    if isinstance(given, Mapping):
-        given = [f"{name} = {as_text(value)}" for name, value in given.items()]
     found: list[Any] = []
-    for text in texts(given, word):
+    for text in written(given, word):
         if word == "set":
             text = ", ".join(map(with_unit_brackets, split(text))) if " " in text else text
         source = Source(f"--{origin or word}", text, is_flag=True)

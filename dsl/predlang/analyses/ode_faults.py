@@ -52,9 +52,15 @@ class Findings:
 
     def _movers(self, variable: int) -> list[tuple[Process, Expr]]:
         """The processes that change a variable, each with its rate."""
-        name, used = self._program.ode.variables[variable], set(parts(self._program.ode.derivatives[variable]))
+        name, used = (
+            self._program.ode.variables[variable],
+            set(parts(self._program.ode.derivatives[variable])),
+        )
         return [
-            (process, Rate(process.rate) if isinstance(process, Equation) else rate_of(process.name))
+            (
+                process,
+                Rate(process.rate) if isinstance(process, Equation) else rate_of(process.name),
+            )
             for process in self._model.processes
             if (isinstance(process, Equation) and process.state == name)
             or (isinstance(process, Flow | RandomEvent) and rate_of(process.name) in used)
@@ -105,7 +111,9 @@ class Findings:
     def _out_of_range(self, variable: int) -> tuple[str, str, Span | None]:
         state, v = self._model.states[variable], self._solution.workspace.vectors
         low, high = (v[end, variable] / state.unit.scale for end in (ws.LOW, ws.HIGH))
-        pushers = [process for process, _ in self._movers(variable) if not isinstance(process, Flow)]
+        pushers = [
+            process for process, _ in self._movers(variable) if not isinstance(process, Flow)
+        ]
         message = f"`{state.name}` leaves its range {low:g}..{high:g} at {self._when}"
         return "E603", message, pushers[0].span if pushers else state.span
 
@@ -129,7 +137,11 @@ class Findings:
         return "E604", f"`{event.name}` fires again and again at {self._when}", event.span
 
     def _chatter(self, number: int) -> tuple[str, str, Span | None]:
-        involved = self._program.switches[number].argument.free_symbols if self._program.switches else set()
+        involved = (
+            self._program.switches[number].argument.free_symbols
+            if self._program.switches
+            else set()
+        )
         for interruption in self._program.ode.interruptions:
             if involved & interruption.event.guard.free_symbols:
                 return self._endless(self._program.ode.interruptions.index(interruption))

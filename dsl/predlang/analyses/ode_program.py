@@ -28,7 +28,9 @@ class OdeProgram:
     def __init__(self, model: Model, reported: Sequence[Expr]) -> None:
         self.model, self.ode = model, Ode(model)
         ode = self.ode
-        moving = [name for name, rate in zip(ode.variables, ode.derivatives, strict=True) if rate != 0]
+        moving = [
+            name for name, rate in zip(ode.variables, ode.derivatives, strict=True) if rate != 0
+        ]
         self._board = board = Switchboard(ode.formulas, model.tables, moving)
         for edge, forward in ode.gates.items():
             board.add_edge("gate", edge, rare=not forward)
@@ -73,7 +75,10 @@ class OdeProgram:
                 record["first_knot"] = self.layout.index[switch.table.symbol]
                 record["knots"] = len(switch.table.knots)
             if switch.edge:
-                record["variable"], record["side"] = self._position[switch.edge.state], switch.edge.side
+                record["variable"], record["side"] = (
+                    self._position[switch.edge.state],
+                    switch.edge.side,
+                )
         return records
 
     @cached_property

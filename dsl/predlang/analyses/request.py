@@ -48,7 +48,9 @@ class Request:
                 hint = "declare a `state` or an `output`, or name --columns"
                 raise fault("E211", f"`{model.name}` has nothing to report", hint=hint)
             return found
-        names = [name for text in flags.texts(self.columns, "columns") for name in flags.split(text)]
+        names = [
+            name for text in flags.texts(self.columns, "columns") for name in flags.split(text)
+        ]
         if not names:
             raise fault("E701", "--columns names nothing")
         return list({x.name: x for name in names for x in _named(model, name)}.values())

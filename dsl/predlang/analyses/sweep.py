@@ -31,8 +31,9 @@ Point = Mapping[str, Value]
 def sweep(recipe: Recipe, axes: list[Axis], prepare: Prepare, jobs: int | None) -> Table:
     cancelled = threading.Event()
     if not axes:
-        values = checked_values(recipe.model)
-        return prepare(recipe.model)(values, cancelled)
+        model, values = recipe.model, checked_values(recipe.model)
+        table = prepare(model)(values, cancelled)
+        return replace(table, notes=[*model.warnings, *table.notes], title=model.title)
     plan = _Plan(recipe, axes, prepare)
     tasks = [plan.task(point) for point in plan.points]
     if all(isinstance(task, PredError) for task in tasks):
@@ -69,7 +70,7 @@ class _Plan:
     def __init__(self, recipe: Recipe, axes: list[Axis], prepare: Prepare) -> None:
         self._prepare = prepare
         lenient = Recipe(recipe.files, recipe.flags, comparing=True)
-        self._options = lenient.model.all_options
+        self._options, self._title = lenient.model.all_options, lenient.model.title
         self._axes = [self._filled(axis) for axis in axes]
         self._names = [name for axis in self._axes for name in axis.names]
         if len(set(self._names)) < len(self._names):
@@ -161,12 +162,15 @@ class _Plan:
         for point, found in zip(self._shown, outcomes, strict=True):
             where = "with " + ", ".join(f"{name} = {_short(x)}" for name, x in point.items())
             own = found.notes if isinstance(found, Table) else found.diagnostics
-            notes += [replace(note, context=f"{note.context}; {where}".lstrip("; ")) for note in own]
+            notes += [
+                replace(note, context=f"{note.context}; {where}".lstrip("; ")) for note in own
+            ]
         errors = [x.diagnostics[0].message if isinstance(x, PredError) else None for x in outcomes]
         if any(errors):
             name = own_name("error", (column.name for column in columns))
             columns.append(Column(name, Role.DETAIL, np.repeat(np.array(errors, object), sizes)))
-        return Table(columns, _merged([table.info for table in tables]), list(dict.fromkeys(notes)))
+        info = _merged([table.info for table in tables])
+        return Table(columns, info, list(dict.fromkeys(notes)), self._title)
 
     def _leading(self, name: str, sizes: list[int], others: list[Column]) -> Column:
         cells = [point[name] for point in self._shown]
@@ -178,7 +182,9 @@ class _Plan:
         for model, _ in self._variants.values():
             for variable in self._variables(model, name):
                 is_start = isinstance(variable, State)
-                description = f"{variable.description} at the start" if is_start else variable.description
+                description = (
+                    f"{variable.description} at the start" if is_start else variable.description
+                )
                 title = f"{name}.start" if is_start else name
                 return Column(title, Role.VARIED, values, description, variable.unit.text, is_log)
         return Column(name, Role.VARIED, values)
@@ -203,7 +209,9 @@ def _stacked(tables: list[Table], sizes: list[int]) -> list[Column]:
     for name in order:
         first = next(columns[name] for columns in by_name if name in columns)
         pieces = [
-            columns[name].values if name in columns else np.full(size, None if first.is_text else np.nan)
+            columns[name].values
+            if name in columns
+            else np.full(size, None if first.is_text else np.nan)
             for columns, size in zip(by_name, sizes, strict=True)
         ]
         stacked.append(replace(first, values=np.concatenate(pieces)))

@@ -41,6 +41,7 @@ class Table:
     columns: list[Column]
     info: dict[str, Any] = field(default_factory=dict)
     notes: list[Diagnostic] = field(default_factory=list)
+    title: str = ""
 
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0

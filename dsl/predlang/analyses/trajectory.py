@@ -36,7 +36,9 @@ class Trajectory:
         for quantity, report in zip(self._reported, reports, strict=True):
             if (undefined := np.isnan(report)).any():
                 first = moment(self._model, times[int(undefined.argmax())])
-                message = f"`{quantity.name}` is undefined in {undefined.sum()} row(s), first at {first}"
+                message = (
+                    f"`{quantity.name}` is undefined in {undefined.sum()} row(s), first at {first}"
+                )
                 notes.append(Diagnostic("W602", message, quantity.span))
         info = {
             "view": "deterministic",

@@ -1,0 +1,36 @@
+"""The `pred` command."""
+
+import io
+import logging
+import sys
+import warnings
+
+from predlang.cli.commands import pred
+from predlang.cli.output import report
+from predlang.diagnostics import PredError, PredWarning, UsageError
+
+
+def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")
+    progress, logger = logging.StreamHandler(), logging.getLogger("predlang")
+    progress.setFormatter(logging.Formatter("note: %(message)s"))
+    logger.addHandler(progress)
+    logger.setLevel(logging.INFO)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PredWarning)
+        problems, status = [], 0
+        try:
+            pred.main(arguments, "pred")
+        except SystemExit as ending:
+            status = int(ending.code or 0)
+        except PredError as problem:
+            problems, status = [*problem.diagnostics], 2 if isinstance(problem, UsageError) else 1
+        except MemoryError:
+            print("error: there is not enough memory for this calculation", file=sys.stderr)
+            status = 1
+        finally:
+            logger.removeHandler(progress)
+    notes = [x.message.args[0] for x in caught if isinstance(x.message, PredWarning)]
+    report([*notes, *problems])
+    sys.exit(status or int(any(note.severity == "error" for note in notes)))

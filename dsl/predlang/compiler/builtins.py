@@ -94,7 +94,9 @@ def literal(text: str, span: Span) -> Expr:
         return sympy.oo
     value = float(text)
     if math.isinf(value):
-        raise fault("E210", f"`{text[:30]}` is too large a number", span, "write `inf` for no limit")
+        raise fault(
+            "E210", f"`{text[:30]}` is too large a number", span, "write `inf` for no limit"
+        )
     return sympy.Rational(text if value and len(text) < 100 else repr(value))
 
 

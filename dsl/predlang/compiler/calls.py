@@ -92,7 +92,10 @@ class Calls(Expressions):
     def _table(self, node: n.Call, element: Element, table: s.Table) -> Term:
         _count_arguments(node, ["x"])
         unit = table.arguments[0].unit if table.arguments else None
-        x, result = self._argument(node.arguments[0], unit), self.context.term_of(element, node.span)
+        x, result = (
+            self._argument(node.arguments[0], unit),
+            self.context.term_of(element, node.span),
+        )
         self.saw_name_without_unit |= result.unchecked
         return replace(result, expr=Lookup(result.expr, x.expr))
 
@@ -212,7 +215,9 @@ class Calls(Expressions):
             return []
         if only is not sympy.true and node.function.id != "sum" and node.condition:
             hint = "put the `if` inside, with an `else`"
-            raise fault("E208", "this condition must follow from the index", node.condition.span, hint)
+            raise fault(
+                "E208", "this condition must follow from the index", node.condition.span, hint
+            )
         term = self.number(node.body)
         return [replace(term, expr=when(only, term.expr))]
 

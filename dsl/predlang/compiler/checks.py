@@ -13,6 +13,8 @@ def problems(model: Model) -> Iterator[Diagnostic]:
     statistical = [d for d in model.definitions if d.value.has(Mean, Variance)]
     for process in model.processes:
         used = process.expressions
-        if any(isinstance(x, Mean | Variance) for x in (model.parts if statistical else parts)(*used)):
+        if any(
+            isinstance(x, Mean | Variance) for x in (model.parts if statistical else parts)(*used)
+        ):
             message = f"`{process.name}` uses mean(), var() or prob(), which only outputs may"
             yield Diagnostic("E205", message, process.span, "use the state itself")

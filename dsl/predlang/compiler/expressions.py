@@ -136,7 +136,9 @@ class Expressions(UnitCheck):
             term = self.local[name.id]
             term = self._label(term.label, labels, node.span) if term.label and labels else term
         elif node == n.Name("t", name.scope):
-            term = Term(TIME, DURATION, measured=True) if self.units.time else self.named(TIME, None)
+            term = (
+                Term(TIME, DURATION, measured=True) if self.units.time else self.named(TIME, None)
+            )
         elif self.declared_name(name):
             element = self.element(node)
             if isinstance(element.statement, s.Function | s.Table):
@@ -298,7 +300,9 @@ class Expressions(UnitCheck):
             terms = [self.number(branch) for branch in branches]
         (yes, no), dimension = self.alike(terms, [b.span for b in branches], "choose between")
         term = derived(sympy.Piecewise((yes, condition.expr), (no, True)), dimension, *terms)
-        return replace(term, unchecked=term.unchecked or condition.unchecked, labels=terms[0].labels)
+        return replace(
+            term, unchecked=term.unchecked or condition.unchecked, labels=terms[0].labels
+        )
 
 
 def mode_labels(mode: s.Mode) -> tuple[str, ...]:

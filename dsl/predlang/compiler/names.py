@@ -137,7 +137,11 @@ class Names:
             yield from self._spots(rest, Spot((*at.key, member), {**at.bound, **more}, axes))
 
     def _as_group(self, slot: n.Expr, bound: Bound) -> n.Name | None:
-        if isinstance(slot, n.Name) and slot.id not in bound and ("group", slot.full) in self._slots:
+        if (
+            isinstance(slot, n.Name)
+            and slot.id not in bound
+            and ("group", slot.full) in self._slots
+        ):
             return slot
         return None
 
@@ -201,7 +205,9 @@ class Names:
             raise self._no_member(name, key, elements, span)
         return elements[key]
 
-    def _no_member(self, name: str, key: Key, elements: dict[Key, Element], span: Span) -> Exception:
+    def _no_member(
+        self, name: str, key: Key, elements: dict[Key, Element], span: Span
+    ) -> Exception:
         example = next(iter(elements), key)
         known = [element_name(name, other) for other in itertools.islice(elements, 100)]
         if len(key) == len(example):

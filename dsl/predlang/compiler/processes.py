@@ -130,7 +130,9 @@ def flow(context: Context, element: Element, statement: s.Flow) -> Flow:
 
 def _continuous(context: Context, element: Element) -> Term:
     """The state of a `'` equation or a clearing."""
-    owner, term = Reader(context, {}).amount(reference_to(element.statement.target, element.spot.key))
+    owner, term = Reader(context, {}).amount(
+        reference_to(element.statement.target, element.spot.key)
+    )
     if isinstance(owner.statement, s.Stage) and owner.statement.lasts:
         message = f"`{owner.name}` is a stage that matures, so only flows can change it"
         raise fault("E205", message, element.statement.target.span, "write this as a `flow`")

@@ -5,7 +5,7 @@ from predlang.compiler.declarations import Declared, common
 from predlang.compiler.names import Element
 from predlang.compiler.reader import Reader
 from predlang.diagnostics import did_you_mean, fault, listed
-from predlang.model.quantities import Table
+from predlang.model.quantities import Measure, Table
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 
@@ -41,6 +41,7 @@ def table(context: Context, element: Element, statement: s.Table) -> Declared:
     quantity = Table(
         **common(context, element),
         steps=kind.id == "steps",
+        knot_unit=context.units.measure(knot_unit) if knot_unit else Measure(),
         knots=tuple(reader.constant(knot, knot_unit, "a knot") for knot in knots),
         values=tuple(reader.constant(value, statement.unit, "a table") for value in values),
     )

@@ -26,7 +26,7 @@ CATALOGUE = {
     "E103": Entry(
         "Unmatched bracket or quote",
         "add the missing partner",
-        "Every `(`, `[`, `{` and `\"` needs a partner. The caret marks the one left alone; the "
+        'Every `(`, `[`, `{` and `"` needs a partner. The caret marks the one left alone; the '
         "place where its partner belongs may be further on.",
     ),
     "E104": Entry(
@@ -202,8 +202,7 @@ CATALOGUE = {
     "E604": Entry(
         "Events or switches without end",
         "let the event move the state clear of its own condition",
-        "Events trigger one another, or a condition flips back and forth, without time "
-        "moving on.",
+        "Events trigger one another, or a condition flips back and forth, without time moving on.",
     ),
     "E605": Entry(
         "A negative rate",
@@ -224,8 +223,7 @@ CATALOGUE = {
     "W602": Entry(
         "An output is undefined",
         "check for a division by zero, or the root or log of a negative number",
-        "An output has no value in some rows, which are left empty. The states are not "
-        "affected.",
+        "An output has no value in some rows, which are left empty. The states are not affected.",
     ),
     # Usage
     "E701": Entry(

@@ -1,9 +1,12 @@
 """Numba for the solvers' inner loops, and the way they call a model's machine code."""
 
+import contextlib
+import functools
 import hashlib
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba import types
@@ -13,33 +16,45 @@ from predlang import cache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Numba notices a change to a function's own file only, but solvers call across files.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-_FOLDER = cache.folder() / "solvers" / hashlib.sha256(_SOURCES).hexdigest()[:16]
-
 # No solver allocates, so reference counting can be left out.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+@functools.cache
+def _folder() -> Path | None:
+    """Named by content: Numba notices changes to a function's own file, not to those it calls."""
+    here = Path(__file__).parent
+    sources = b"".join(path.read_bytes() for path in sorted(here.glob("ode/*.py")))
+    name = "solvers-" + hashlib.sha256(sources + Path(__file__).read_bytes()).hexdigest()[:16]
+    for parent in (here / "__pycache__", cache.folder()):
+        with contextlib.suppress(OSError):
+            (parent / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=parent / name).close()
+            return parent / name
+    return None
+
+
+def is_first_use() -> bool:
+    folder = _folder()
+    return not (folder and any(folder.glob("*/*.nbi")))
+
+
 def inner(function: F) -> F:
     """Compiled, for other compiled functions to call."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
+    compiled: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    typed = compiled.get_call_template
+    # Otherwise each constant argument gets a compilation of its own.
+    compiled.get_call_template = lambda args, named: typed(tuple(map(types.unliteral, args)), named)
+    return cast(F, compiled)
 
 
 def entry(function: F) -> F:
     """Compiled, for Python to call, and kept on disk with all that it calls."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_FOLDER)
+    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder())
     try:
-        _FOLDER.mkdir(parents=True, exist_ok=True)
-        return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
-    except (OSError, RuntimeError):
-        return numba.njit(**_OPTIONS)(function)  # type: ignore[no-any-return]
+        return cast(F, numba.njit(cache=_folder() is not None, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = usual
-
-
-def is_first_use() -> bool:
-    return not any(_FOLDER.glob("*/*.nbi"))
 
 
 def _call(typing: Any, address: Any, t: Any, y: Any, p: Any, out: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Results and models as text, tables, plots and LaTeX."""

@@ -69,6 +69,7 @@ class Definition(Quantity):
 @dataclass(frozen=True, kw_only=True)
 class Table(Quantity):
     steps: bool
+    knot_unit: Measure
     knots: tuple[Expr, ...]
     values: tuple[Expr, ...]
 

@@ -45,7 +45,9 @@ class _ChainRule:
         """The derivative of a function by one of its arguments."""
         c, x = self._code, self._value(expr.args[at])
         if isinstance(expr, Lookup | Piece):
-            is_line = at == len(expr.args) - 1 and not self._emitter.layout.tables[expr.args[0]].steps
+            is_line = (
+                at == len(expr.args) - 1 and not self._emitter.layout.tables[expr.args[0]].steps
+            )
             return self._emitter.table_entry(expr, rows.SLOPES) if is_line else ZERO
         if isinstance(expr, sympy.Max | sympy.Min):
             return c.select(c.test("oeq", x, self._value(expr)), ONE, ZERO)

@@ -100,7 +100,11 @@ class Emitter:
             if (zeros := [c.test("oeq", self.value(state)) for state in self._states(factor)])
         ]
         undefined = c.test("uno", result)
-        return c.select(c.join("and", undefined, c.join("or", *empty)), ZERO, result) if empty else result
+        return (
+            c.select(c.join("and", undefined, c.join("or", *empty)), ZERO, result)
+            if empty
+            else result
+        )
 
     def _states(self, expr: Expr) -> list[Expr]:
         return [part for part in parts(expr, through=self.formulas.get) if part in self.variables]
@@ -124,7 +128,11 @@ class Emitter:
 
     def _pick(self, truth: Value, yes: Value, no: Value) -> Value:
         c = self.code
-        return yes if truth == ONE else c.unless_undefined(truth, c.select(c.test("one", truth), yes, no))
+        return (
+            yes
+            if truth == ONE
+            else c.unless_undefined(truth, c.select(c.test("one", truth), yes, no))
+        )
 
     def blend(self, weight: Value, a: Value, b: Value) -> Value:
         c = self.code
@@ -136,7 +144,9 @@ class Emitter:
 
     def _nudged(self, x: Value) -> Value:
         c = self.code
-        return c.product(x, c.select(c.test("ogt", x), *map(constant, (1 + STEP_SLACK, 1 - STEP_SLACK))))
+        return c.product(
+            x, c.select(c.test("ogt", x), *map(constant, (1 + STEP_SLACK, 1 - STEP_SLACK)))
+        )
 
     def _function(self, name: str, values: Sequence[Value]) -> Value:
         c, x = self.code, values[0]

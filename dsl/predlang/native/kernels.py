@@ -90,7 +90,9 @@ class Module:
             for at, result in enumerate(results[first : first + _CHUNK], first):
                 code.store("%out", at, emit(result))
             if code is not whole:
-                whole.lines.append(f"call void @{self._add(code)}({_ARGUMENTS.replace(' noalias', '')})")
+                whole.lines.append(
+                    f"call void @{self._add(code)}({_ARGUMENTS.replace(' noalias', '')})"
+                )
         return Kernel(self, self._add(whole), len(results))
 
     def actions(

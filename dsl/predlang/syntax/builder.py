@@ -263,5 +263,7 @@ def unit_powers(tree: Tree[Token]) -> dict[str, Fraction]:
     if tree.data == "unit_raised":
         return {name: power * Fraction(parts[1].strip("()")) for name, power in powers.items()}
     for name, power in unit_powers(parts[1]).items():
-        powers[name] = powers.get(name, Fraction()) + (-power if tree.data == "unit_over" else power)
+        powers[name] = powers.get(name, Fraction()) + (
+            -power if tree.data == "unit_over" else power
+        )
     return powers

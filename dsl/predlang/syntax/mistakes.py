@@ -157,8 +157,10 @@ def without_statement(text: str, position: int) -> str | None:
     """The text with the faulty statement blanked, so that later errors can be found too."""
     code = _code(text)
     start = code.rfind("\n", 0, position) + 1
-    while start and (earlier := code[:start].rstrip()) and (
-        earlier[-1] in "+-*/^,=" or earlier.count("(") > earlier.count(")")
+    while (
+        start
+        and (earlier := code[:start].rstrip())
+        and (earlier[-1] in "+-*/^,=" or earlier.count("(") > earlier.count(")"))
     ):
         start = earlier.rfind("\n") + 1
     end, depth = start, 0

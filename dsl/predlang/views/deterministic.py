@@ -8,7 +8,16 @@ import sympy
 from sympy import Expr
 
 from predlang.model import processes as p
-from predlang.model.functions import Mean, Variance, count_of, indicator, parts, rate_of, symbol, when
+from predlang.model.functions import (
+    Mean,
+    Variance,
+    count_of,
+    indicator,
+    parts,
+    rate_of,
+    symbol,
+    when,
+)
 from predlang.model.model import Model
 from predlang.views import refusals
 from predlang.views.forms import Rate, Throttle

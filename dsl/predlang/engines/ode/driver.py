@@ -18,10 +18,10 @@ from predlang.engines.ode.workspace import (
     TINY,
     TRIAL,
     VANISHED,
+    Y_NEXT,
     Status,
     Workspace,
     Y,
-    Y_NEXT,
 )
 
 MOST_STEPS = 100_000_000

@@ -5,7 +5,16 @@ import numpy as np
 from predlang.engines.compiled import call, inner
 from predlang.engines.ode import tableau
 from predlang.engines.ode.field import all_finite, slopes
-from predlang.engines.ode.workspace import DENSE, MAGNITUDE, NOISE, TINY, TRIAL, Workspace, Y, Y_NEXT
+from predlang.engines.ode.workspace import (
+    DENSE,
+    MAGNITUDE,
+    NOISE,
+    TINY,
+    TRIAL,
+    Y_NEXT,
+    Workspace,
+    Y,
+)
 
 _TIMES, _WEIGHTS = tableau.STAGE_TIMES, tableau.STAGE_WEIGHTS
 _ERRORS, _DENSE = tableau.ERROR_WEIGHTS, tableau.DENSE_WEIGHTS

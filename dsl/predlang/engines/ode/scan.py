@@ -17,9 +17,9 @@ from predlang.engines.ode.workspace import (
     SAMPLES,
     TRIAL,
     WATCH_NOISE,
+    Y_NEXT,
     Workspace,
     Y,
-    Y_NEXT,
 )
 
 _POINTS = (1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2

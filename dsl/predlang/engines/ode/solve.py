@@ -1,11 +1,14 @@
 """Setting up a problem and running it to its end."""
 
+import functools
+import logging
 import threading
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from predlang.engines.compiled import is_first_use
 from predlang.engines.ode import driver, stiff
 from predlang.engines.ode import workspace as ws
 from predlang.engines.ode.stiff import Floats, Jacobian
@@ -46,6 +49,7 @@ class Solution:
 
 def solve(problem: Problem, cancelled: threading.Event | None = None) -> Solution:
     w = _workspace(problem)
+    _announce_first_use()
     run, stiff_steps = w.run[0], 0
     while run["status"] < Status.FINISHED and not (cancelled and cancelled.is_set()):
         driver.advance(w, driver.EXPLICIT, 1 + _WORK_BETWEEN_INTERRUPTS // (1 + len(problem.start)))
@@ -54,6 +58,12 @@ def solve(problem: Problem, cancelled: threading.Event | None = None) -> Solutio
             stiff.integrate(w, problem.jacobian)
             stiff_steps += int(run["steps"]) - before
     return Solution(w, stiff_steps)
+
+
+@functools.cache
+def _announce_first_use() -> None:
+    if is_first_use():
+        logging.getLogger("predlang").info("compiling the solver, once after installing")
 
 
 def _workspace(problem: Problem) -> Workspace:

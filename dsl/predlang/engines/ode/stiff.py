@@ -12,10 +12,10 @@ from predlang.engines.ode.workspace import (
     MAGNITUDE,
     NOISE,
     PEAK,
+    Y_NEXT,
     Status,
     Workspace,
     Y,
-    Y_NEXT,
 )
 
 Floats = NDArray[np.float64]
@@ -35,9 +35,8 @@ def integrate(w: Workspace, jacobian: Jacobian) -> None:
         driver.advance(w, driver.SLOPES, 0)
         return v[12].copy()  # type: ignore[no-any-return]
 
-    def allowed_error(h: float, damping: Any) -> Any:
-        noise = NOISE * v[MAGNITUDE] * h / (1 + h * np.abs(damping))
-        return run["atol"] + noise + _SMALLEST * (1 + v[PEAK])
+    def allowed_error(noise: Floats) -> Any:
+        return run["atol"] + 4 * np.abs(noise) + _SMALLEST * (1 + v[PEAK])
 
     end = min(run["t_stop"], run["t_pause"])
     with np.errstate(all="ignore"):
@@ -46,17 +45,19 @@ def integrate(w: Workspace, jacobian: Jacobian) -> None:
             run["t"],
             v[Y].copy(),
             end,
-            rtol=max(run["rtol"], 1e-13),
-            atol=allowed_error(run["h"], 0.0),
+            rtol=min(30 * run["rtol"], 0.01) + 1e-13,  # it estimates order 3, but has order 5
+            atol=allowed_error(NOISE * v[MAGNITUDE] * run["h"]),
             first_step=min(run["h"], end - run["t"]),
             # While sliding, the levels follow the state, which the exact Jacobian leaves out.
             jac=None if run["sliding"] else lambda t, y: jacobian(t, y, w.inputs),
         )
+        solver.newton_tol = 0.1  # SciPy's own is below the rounding error of a fast exchange
         while _stepped(solver):
             _hand_over(w, solver)
             if run["status"] != Status.RUNNING or solver.status != "running":
                 return
-            solver.atol = allowed_error(solver.step_size, solver.J.diagonal())
+            if solver.LU_real is not None:  # rounding in the slopes, as the implicit step damps it
+                solver.atol = allowed_error(solver.solve_lu(solver.LU_real, NOISE * v[MAGNITUDE]))
     # The explicit method finds out what is wrong here, or gets past it.
     run["status"], run["stiff_steps"] = Status.RUNNING, 0
     v[0] = slopes(run["t"], v[Y].copy())

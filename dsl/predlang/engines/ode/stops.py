@@ -109,6 +109,8 @@ def _fire(w: Workspace, event: int) -> None:
     run.culprit, w.spare[0] = event, 0.0
     call(w.events[event].actions, run.t, y, w.inputs, w.spare)
     run.stopped = w.spare[0] != 0
+    if _piles_up(w, event):
+        fail(w, Status.ENDLESS_EVENTS.value, event)
     for i in range(len(y)):
         inside = min(max(y[i], w.vectors[LOW, i]), w.vectors[HIGH, i])
         if not abs(y[i] - inside) <= 1e-13 * w.vectors[PEAK, i]:
@@ -120,6 +122,16 @@ def _fire(w: Workspace, event: int) -> None:
         if w.watch[ARGUMENTS, k] != w.switches[k].before:  # moved off its edge
             w.switches[k].crossed = w.switches[k].sliding = False
     read_levels(w, run.t, y)
+
+
+@inner
+def _piles_up(w: Workspace, number: int) -> bool:
+    """Whether the firings come ever faster, towards infinitely many in a finite time."""
+    event, t = w.events[number], w.run[0].t
+    interval = t - event.fired_at
+    event.quickening = event.quickening + 1 if 0 < interval < event.interval else 0
+    event.fired_at, event.interval = t, interval
+    return event.quickening > 4 and interval < 1e-9 * abs(t)  # type: ignore[no-any-return]
 
 
 @inner

@@ -45,7 +45,7 @@ SWITCH = _record(
     "low high before share",
     "kind jumps landmark rare first_knot knots variable side sliding base crossed",
 )
-EVENT = _record("", "actions triggered armed due")
+EVENT = _record("fired_at interval", "actions triggered armed due quickening")
 BEAT = _record("first period last done", "event")
 WINDOW = _record("period opens closes", "")
 

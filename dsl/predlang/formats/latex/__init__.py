@@ -1,0 +1,1 @@
+"""A model as LaTeX that needs only amsmath."""

@@ -1,0 +1,3 @@
+from predlang.cli import main
+
+main()

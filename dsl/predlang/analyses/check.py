@@ -1,0 +1,51 @@
+"""`check`: every error and warning, for every option of every choice."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from predlang.analyses import flags
+from predlang.analyses.recipe import Recipe
+from predlang.compiler.compose import compose
+from predlang.diagnostics import Diagnostic, PredError
+from predlang.model.values import checked_values
+
+Picks = tuple[tuple[str, str], ...]
+
+
+def check(recipe: Recipe) -> list[Diagnostic]:
+    found: dict[object, Diagnostic] = {}
+    tried: set[tuple[str, str]] = set()
+    waiting: list[Picks] = [()]
+    for picks in waiting:
+        variant = replace(recipe, comparing=True).changed(*flags.changes("use", dict(picks)))
+        where = ", ".join(f"{choice} = {option}" for choice, option in picks)
+        for problem in _problems(variant if picks else recipe):
+            forced = problem.span and problem.span.source.name == "--use" and picks
+            if not (forced and problem.severity == "warning"):
+                context = "; ".join(filter(None, (problem.context, where and f"with {where}")))
+                found.setdefault(
+                    (problem.code, problem.span or problem.message),
+                    replace(problem, context=context),
+                )
+        for pick in _other_options(variant):
+            if pick not in tried and pick[0] not in dict(picks):
+                tried.add(pick)
+                waiting.append((*picks, pick))
+    return list(found.values())
+
+
+def _problems(recipe: Recipe) -> tuple[Diagnostic, ...]:
+    try:
+        checked_values(recipe.model)
+    except PredError as problem:
+        return problem.diagnostics
+    return recipe.model.warnings
+
+
+def _other_options(recipe: Recipe) -> Iterator[tuple[str, str]]:
+    try:
+        choices = compose(recipe.files, recipe.flags, comparing=True).choices
+    except PredError:
+        return
+    for choice in choices:
+        yield from ((choice.name, x) for x in choice.options if x != choice.chosen)

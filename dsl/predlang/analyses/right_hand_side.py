@@ -1,0 +1,83 @@
+"""The deterministic equations for use outside predlang: as SymPy, and as f(t, y)."""
+
+from collections.abc import Callable
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+from sympy import Expr
+
+from predlang.diagnostics import fault
+from predlang.model.functions import TIME, Lookup, indicator, parts
+from predlang.model.model import Model
+from predlang.model.quantities import Table, Window
+from predlang.model.values import Values
+from predlang.native.kernels import Floats, Module
+from predlang.native.layout import Layout
+from predlang.views.deterministic import Ode
+from predlang.views.forms import Rate, Throttle
+
+
+def _window(window: Window) -> Expr:
+    def wrapped(time: Expr) -> Expr:
+        return time - window.period * sympy.floor(time / window.period)
+
+    length = window.closes - window.opens
+    return indicator((length >= window.period) | (wrapped(TIME - window.opens) < wrapped(length)))
+
+
+def _formulas(ode: Ode) -> dict[Expr, Expr]:
+    return ode.formulas | {window.symbol: _window(window) for window in ode.model.windows}
+
+
+def function(model: Model, values: Values) -> Callable[[float, ArrayLike], Floats]:
+    ode, layout, size = Ode(model), Layout(model), len(model.states)
+    slopes, formulas = ode.derivatives[:size], _formulas(ode)
+    if counts := set(ode.variables[size:]).intersection(parts(*slopes, through=formulas.get)):
+        message = f"the rates depend on {counts.pop()}, which is not a state"
+        raise fault("E501", message, hint="keep the total in a state of its own")
+    kernel = Module(ode.variables[:size], layout).formulas(slopes, formulas)
+    inputs, scales = layout.filled(values), np.array([state.unit.scale for state in model.states])
+
+    def rhs(t: float, y: ArrayLike) -> Floats:
+        states = np.asarray(y, dtype=float)
+        if states.shape[:1] != (size,):
+            raise fault("E701", f"y must have {size} values, not the shape {states.shape}")
+        return (kernel(float(t), states.T * scales, inputs) / scales).T  # type: ignore[no-any-return]
+
+    return rhs
+
+
+def equations(model: Model) -> tuple[sympy.Eq, ...]:
+    ode = Ode(model)
+    formulas, done = _formulas(ode), {}
+
+    def plain(expr: Expr) -> Expr:
+        if expr not in done:
+            if expr in formulas or isinstance(expr, Rate | Throttle):
+                inner = sympy.S.One if isinstance(expr, Throttle) else formulas.get(expr)
+                done[expr] = plain(expr.args[0] if inner is None else inner)
+            elif isinstance(expr, Lookup):
+                table = model.quantities[expr.args[0].name]
+                assert isinstance(table, Table)
+                done[expr] = plain(_pieces(table, expr.args[1]))
+            elif expr.is_Symbol:
+                done[expr] = sympy.Symbol(expr.name)
+            else:
+                done[expr] = expr.func(*map(plain, expr.args)) if expr.args else expr
+        return done[expr]
+
+    return tuple(
+        sympy.Eq(sympy.Derivative(plain(state.symbol), plain(TIME)), plain(slope), evaluate=False)
+        for state, slope in zip(model.states, ode.derivatives, strict=False)
+    )
+
+
+def _pieces(table: Table, x: Expr) -> Expr:
+    pieces = [(table.values[0], x < table.knots[0])]
+    for at in range(len(table.knots) - 1):
+        (left, right), (low, high) = table.knots[at : at + 2], table.values[at : at + 2]
+        pieces.append(
+            (low if table.steps else low + (high - low) * (x - left) / (right - left), x < right)
+        )
+    return sympy.Piecewise(*pieces, (table.values[-1], True))

@@ -1,0 +1,163 @@
+"""A model as its users see it. Each command is the method of the same name."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, Unpack
+
+from predlang.analyses import dispatch, flags, right_hand_side
+from predlang.analyses.axes import axes
+from predlang.analyses.check import check
+from predlang.analyses.recipe import Recipe
+from predlang.analyses.request import Request, Timing
+from predlang.analyses.sweep import Solver, sweep
+from predlang.api.options import Changes, Options, changed
+from predlang.api.result import PLOT_EXTENSIONS, Result, chosen_format
+from predlang.diagnostics import Diagnostic, PredError, PredWarning
+from predlang.formats import files
+from predlang.model.model import Model as Compiled
+from predlang.model.quantities import Variable
+from predlang.model.values import Values, checked_values
+
+
+class Model:
+    """Made by `load` or `parse`. It never changes: each change gives a new model."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe = recipe
+
+    @cached_property
+    def _values(self) -> Values:
+        values = checked_values(self._recipe.model)
+        _warn(self._recipe.model.warnings)
+        return values
+
+    def _with(self, changes: Changes) -> "Model":
+        recipe = changed(self._recipe, changes)
+        model = self if recipe is self._recipe else Model(recipe)
+        model._values  # noqa: B018 - a fault is raised where it is made
+        return model
+
+    def set(self, values: flags.Settings = None, /, **more: Any) -> "Model":
+        """Change params or starts: `set(K=4)`, `set({"D[egg]": 5})`, `set(T="14 h")`."""
+        return self._with({"set": flags.written(values, "set") + flags.written(more, "set")})
+
+    def use(self, options: flags.Settings = None, /, **more: str) -> "Model":
+        """Pick options: `use(response="holling1")`."""
+        return self._with({"use": flags.written(options, "use") + flags.written(more, "use")})
+
+    def replace(self, *statements: str) -> "Model":
+        """Swap named statements: `replace("F = ivlev(N, a, h)")`."""
+        return self._with({"replace": statements})
+
+    def remove(self, *names: str) -> "Model":
+        return self._with({"remove": names})
+
+    def run(
+        self,
+        *,
+        until: float | str | None = None,
+        points: int | None = None,
+        times: Sequence[float | str] | str | None = None,
+        final: bool = False,
+        **options: Unpack[Options],
+    ) -> Result:
+        """The course over time."""
+        timing = Timing(until, points, times, final)
+        return self._compute(lambda model, request: dispatch.run(model, request, timing), options)
+
+    def steady(self, **options: Unpack[Options]) -> Result:
+        """The long-run values."""
+        return self._compute(dispatch.steady, options)
+
+    def _compute(self, solver: Callable[[Compiled, Request], Solver], options: Options) -> Result:
+        get = options.get
+        recipe = changed(self._recipe, options, Options)
+        request = Request(get("view"), get("columns"), get("rtol"), get("atol"))
+        jobs, out, plot = get("jobs"), get("out"), get("plot")
+        jobs = None if jobs is None else flags.whole_number(jobs, "jobs", 1)
+        if out is not None:
+            chosen_format(out, get("format"))
+            files.require_folder(out)
+        if plot is not None:
+            files.extension(plot, PLOT_EXTENSIONS, "plot")
+            files.require_folder(plot)
+
+        table = sweep(recipe, axes(get("vary")), lambda model: solver(model, request), jobs)
+        result = Result(table, table.title)
+        _warn(result.diagnostics)
+        if out is not None:
+            result.save(out, get("format"))
+        if plot is not None:
+            result.plot(plot)
+        return result
+
+    def check(self, **changes: Unpack[Changes]) -> tuple[Diagnostic, ...]:
+        """Every error and warning, for every option of every choice."""
+        return tuple(check(changed(self._recipe, changes)))
+
+    def show(self, *, view: str | None = None, **changes: Unpack[Changes]) -> str:
+        """The assembled equations, params and choices as text."""
+        from predlang.formats.show import show
+
+        model = self._with(changes)
+        compiled = model._recipe.model
+        return show(compiled, model._values, Request(view).view_of(compiled))
+
+    def latex(
+        self, *, standalone: bool = False, view: str | None = None, **changes: Unpack[Changes]
+    ) -> str:
+        """The equations of a view and a table of params, to paste or as a whole document."""
+        from predlang.formats.latex.page import latex
+
+        model = self._with(changes)
+        compiled = model._recipe.model
+        return latex(compiled, model._values, Request(view).view_of(compiled), standalone)
+
+    @property
+    def name(self) -> str:
+        return self._recipe.model.name
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Each param's value, in its declared unit."""
+        return self._declared(self._recipe.model.params)
+
+    @property
+    def start(self) -> dict[str, float]:
+        """Each state's start, in its declared unit, in the order that `rhs` uses."""
+        return self._declared(self._recipe.model.states)
+
+    def _declared(self, variables: Iterable[Variable]) -> dict[str, float]:
+        return {x.name: self._values.of(x.name) / x.unit.scale for x in variables}
+
+    @property
+    def choices(self) -> dict[str, str]:
+        """The option in force for each choice."""
+        return {choice.name: choice.chosen for choice in self._recipe.model.choices}
+
+    @cached_property
+    def equations(self) -> tuple[Any, ...]:
+        """The deterministic view as SymPy equations, one for each state."""
+        return right_hand_side.equations(self._recipe.model)
+
+    @cached_property
+    def rhs(self) -> Callable[[float, Any], Any]:
+        """The compiled f(t, y) of the deterministic view, without its events."""
+        return right_hand_side.function(self._recipe.model, self._values)
+
+    def __repr__(self) -> str:
+        return f"<predlang.Model {self._recipe.files.root.name}>"
+
+    def _repr_latex_(self) -> str | None:
+        from predlang.formats.latex.page import notebook
+
+        try:
+            return notebook(self._recipe.model, self._values)
+        except PredError:
+            return None
+
+
+def _warn(diagnostics: Iterable[Diagnostic]) -> None:
+    for diagnostic in diagnostics:
+        warnings.warn(PredWarning(diagnostic), stacklevel=4)

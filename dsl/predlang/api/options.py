@@ -1,0 +1,36 @@
+"""The keyword arguments that the methods of a model share. Each is the flag of that name."""
+
+from typing import TypedDict
+
+from predlang.analyses import flags
+from predlang.analyses.axes import Vary
+from predlang.analyses.recipe import Recipe
+from predlang.diagnostics import did_you_mean, fault
+from predlang.formats.files import Location
+
+
+class Changes(TypedDict, total=False):
+    set: flags.Settings
+    use: flags.Settings
+    replace: flags.Texts
+    remove: flags.Texts
+
+
+class Options(Changes, total=False):
+    view: str | None
+    vary: Vary
+    columns: flags.Texts
+    rtol: float | None
+    atol: float | None
+    jobs: int | None
+    format: str | None
+    out: Location | None
+    plot: Location | None
+
+
+def changed(recipe: Recipe, given: Changes, allowed: type = Changes) -> Recipe:
+    known = allowed.__annotations__
+    for word in given.keys() - known.keys():
+        raise fault("E701", f"there is no argument `{word}`", hint=did_you_mean(word, known))
+    words = ("use", "remove", "replace", "set")  # the later wins
+    return recipe.changed(*(x for word in words for x in flags.changes(word, given.get(word))))  # type: ignore[arg-type]

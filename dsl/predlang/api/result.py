@@ -1,0 +1,72 @@
+"""What `run` and `steady` return."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from predlang.analyses.table import Table
+from predlang.diagnostics import Diagnostic, fault, listed
+from predlang.formats import files, tables
+from predlang.version import VERSION
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
+
+PLOT_EXTENSIONS = ("png", "svg", "pdf")
+
+
+class Result:
+    """Rows of numbers, with how they were computed and what deserves a second look."""
+
+    def __init__(self, table: Table, title: str) -> None:
+        self._table, self._title = table, title
+        units = {column.name: column.unit for column in table.columns if column.unit}
+        table.info.update(units=units, version=VERSION)
+
+    @cached_property
+    def table(self) -> "pandas.DataFrame":
+        import pandas
+
+        return pandas.DataFrame({column.name: column.values for column in self._table.columns})
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """The method, tolerances, error estimates, units and version."""
+        return self._table.info
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """Warnings, and the errors of any failed points of a sweep."""
+        return tuple(self._table.notes)
+
+    def plot(self, path: files.Location | None = None) -> "Figure":
+        """A Matplotlib figure, saved too if a path is given."""
+        from predlang.formats import plots
+
+        figure = plots.figure(self._table, self._title)
+        if path is not None:
+            files.write(
+                path, plots.as_bytes(figure, files.extension(path, PLOT_EXTENSIONS, "plot"))
+            )
+        return figure
+
+    def text(self, format: str = "table") -> str:
+        return tables.as_text(self._table, chosen_format(None, format))
+
+    def save(self, path: files.Location, format: str | None = None) -> None:
+        files.write(path, tables.as_text(self._table, chosen_format(path, format)).encode())
+
+    def __repr__(self) -> str:
+        lines = self.text().splitlines()
+        return "\n".join(lines if len(lines) < 30 else [*lines[:12], "...", *lines[-10:]])
+
+    def _repr_html_(self) -> str | None:
+        return self.table._repr_html_()  # type: ignore[no-any-return]
+
+
+def chosen_format(path: files.Location | None, format: str | None) -> str:
+    if format is None and path is not None:
+        return tables.EXTENSIONS[files.extension(path, tables.EXTENSIONS, "out")]
+    if format not in tables.FORMATS:
+        raise fault("E701", f"there is no format `{format}`", hint=f"use {listed(tables.FORMATS)}")
+    return str(format)

@@ -1,0 +1,129 @@
+"""Each command hands its flags to the method of the same name."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from predlang.api import functions
+from predlang.cli.output import emit, emit_result, styled
+from predlang.formats.tables import FORMATS
+from predlang.model.model import VIEWS
+from predlang.version import VERSION
+
+Decorator = Callable[[Callable[..., None]], Callable[..., None]]
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _repeated(flag: str, metavar: str, help: str) -> Decorator:
+    return click.option(flag, multiple=True, metavar=metavar, help=help)
+
+
+_changes = _together(
+    _repeated("--set", "NAME=VALUE", 'Change a param or a start: K=4, "T=14 h", "D[egg]=5".'),
+    _repeated("--use", "CHOICE=OPTION", "Pick an option of a choice."),
+    _repeated("--replace", "STATEMENT", 'Swap a named statement: "F = ivlev(N, a, h)".'),
+    _repeated("--remove", "NAME", "Drop a named statement."),
+)
+_model = _together(
+    click.argument("model"),
+    _changes,
+    click.option("--view", type=click.Choice(VIEWS), help="How to read the model."),
+    click.option("--out", metavar="FILE", help="Write to this file."),
+)
+_results = _together(
+    _repeated(
+        "--vary",
+        "NAME[=VALUES]",
+        "Repeat for x=0.1,1,4, h=0..0.8:41, x=0.01..4:50:log, or a choice.",
+    ),
+    click.option("--columns", metavar="NAMES", help="Report just these."),
+    click.option(
+        "--format", type=click.Choice(FORMATS), help="[default: table, or CSV when piped]"
+    ),
+    click.option("--plot", metavar="FILE", help="Draw the result: PNG, SVG or PDF."),
+    click.option("--rtol", type=float, help="Relative tolerance."),
+    click.option("--atol", type=float, help="Absolute tolerance."),
+    click.option("--jobs", type=int, help="Cores for a sweep. [default: all]"),
+)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(VERSION, prog_name="predlang")
+def pred() -> None:
+    """Predator-prey models from .pred files. MODEL is a path, or a name from `pred library`."""
+
+
+@pred.command()
+@_model
+@click.option("--until", metavar="T", help="The end of the run.")
+@click.option("--points", type=int, help="Evenly spaced rows. [default: 101]")
+@click.option("--times", metavar="T1,T2", help="Rows at these times.")
+@click.option("--final", is_flag=True, help="Only the last row.")
+@_results
+def run(model: str, **flags: Any) -> None:
+    """Compute the course over time."""
+    emit_result(functions.unchecked(model).run(**flags), flags["format"], flags["out"])
+
+
+@pred.command()
+@_model
+@_results
+def steady(model: str, **flags: Any) -> None:
+    """Compute the long-run values."""
+    emit_result(functions.unchecked(model).steady(**flags), flags["format"], flags["out"])
+
+
+@pred.command()
+@_model
+def show(model: str, out: str | None, **flags: Any) -> None:
+    """Print the assembled equations, params and choices."""
+    emit(functions.unchecked(model).show(**flags), out)
+
+
+@pred.command()
+@_model
+@click.option("--standalone", is_flag=True, help="A whole document, for pdflatex.")
+def latex(model: str, out: str | None, **flags: Any) -> None:
+    """Typeset the equations and a table of params."""
+    emit(functions.unchecked(model).latex(**flags), out)
+
+
+@pred.command()
+@click.argument("files", nargs=-1, required=True)
+@_changes
+def check(files: tuple[str, ...], **flags: Any) -> None:
+    """Find errors and warnings, in every option of every choice."""
+    failed = False
+    for file in files:
+        found = functions.check(file, **flags)
+        for diagnostic in found:
+            click.echo(styled(diagnostic), err=True)
+        errors = sum(diagnostic.severity == "error" for diagnostic in found)
+        summary = f"{errors} error(s), {len(found) - errors} warning(s)" if found else "ok"
+        click.echo(f"{file}: {summary}")
+        failed |= bool(errors)
+    sys.exit(int(failed))
+
+
+@pred.command()
+@click.argument("code", required=False)
+def explain(code: str | None) -> None:
+    """Say more about an error code, or list them all."""
+    emit(functions.explain(code))
+
+
+@pred.command()
+@click.argument("name", required=False)
+def library(name: str | None) -> None:
+    """List the models and functional responses, or print one's source."""
+    emit(functions.library(name))

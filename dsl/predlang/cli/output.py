@@ -1,0 +1,41 @@
+"""Results go to standard output or a file, and everything else to standard error."""
+
+import sys
+from collections.abc import Sequence
+
+import click
+
+from predlang.api.result import Result
+from predlang.diagnostics import Diagnostic
+from predlang.formats import files
+
+_MOST_OF_A_KIND = 3  # a sweep can give the same message for every point
+
+
+def emit(text: str, out: str | None = None) -> None:
+    if out is None:
+        click.echo(text, nl=False)
+    else:
+        files.write(out, text.encode())
+
+
+def emit_result(result: Result, format: str | None, out: str | None) -> None:
+    if out is None:
+        emit(result.text(format or ("table" if sys.stdout.isatty() else "csv")))
+
+
+def styled(diagnostic: Diagnostic) -> str:
+    heading, _, rest = str(diagnostic).partition(":")
+    colour = "red" if diagnostic.severity == "error" else "yellow"
+    return f"{click.style(heading, fg=colour, bold=True)}:{rest}\n"
+
+
+def report(diagnostics: Sequence[Diagnostic]) -> None:
+    kinds: dict[object, list[Diagnostic]] = {}
+    for diagnostic in dict.fromkeys(diagnostics):
+        kinds.setdefault((diagnostic.code, diagnostic.span), []).append(diagnostic)
+    for alike in kinds.values():
+        for diagnostic in alike[:_MOST_OF_A_KIND]:
+            click.echo(styled(diagnostic), err=True)
+        if len(alike) > _MOST_OF_A_KIND:
+            click.echo(f"... and {len(alike) - _MOST_OF_A_KIND} more like these\n", err=True)

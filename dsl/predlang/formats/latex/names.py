@@ -1,0 +1,77 @@
+"""Names as symbols: `lambda_1` is a Greek letter with a subscript. No two look the same."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from predlang.formats.latex.text import GREEK, words
+
+_MATH_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0307": "dot"}
+
+
+class Glyph(NamedTuple):
+    base: str
+    below: tuple[str, ...] = ()
+    above: str = ""
+
+
+def label(word: str, font: str = "mathrm") -> str:
+    letter, *marks = unicodedata.normalize("NFD", word)
+    if word in GREEK or (
+        word.isascii() and (word.isdigit() or (len(word) == 1 and word.isalpha()))
+    ):
+        return GREEK.get(word, word)
+    if len(marks) == 1 and marks[0] in _MATH_ACCENTS:
+        return rf"\{_MATH_ACCENTS[marks[0]]}{{{label(letter)}}}"
+    if word.isascii() and word.isalnum():
+        return rf"\{font}{{{word}}}"
+    return rf"\text{{{words(word)}}}"
+
+
+def _glyph(name: str) -> Glyph:
+    part, _, own = name.rpartition(".")
+    base, *below = own.split("_")
+    if "" in (base, *below):
+        return _literal(name)
+    if numbered := re.fullmatch(r"(\D+)([0-9]+)", base):
+        base, below = numbered[1], [numbered[2], *below]
+    return Glyph(label(base, "mathit"), tuple(map(label, below)), label(part) if part else "")
+
+
+def _literal(name: str) -> Glyph:
+    return Glyph(rf"\text{{\textsf{{{words(name)}}}}}")
+
+
+class Notation:
+    def __init__(self, names: Iterable[str], indices: Iterable[str]) -> None:
+        self._glyphs: dict[str, Glyph] = {}
+        self._taken: set[Glyph] = set()
+        for name in names:
+            self._of(name)
+        # With both N_egg and N[egg] about, the index keeps its brackets.
+        labels = set(map(label, indices))
+        self._crowded = {
+            glyph._replace(below=glyph.below[:at])
+            for glyph in self._taken
+            for at, word in enumerate(glyph.below)
+            if word in labels or word.isdigit()
+        }
+
+    def _of(self, name: str) -> Glyph:
+        if name not in self._glyphs:
+            glyph = _glyph(name)
+            self._glyphs[name] = _literal(name) if glyph in self._taken else glyph
+            self._taken.add(glyph)
+        return self._glyphs[name]
+
+    def symbol(self, name: str, indices: Sequence[str] = ()) -> str:
+        if name.endswith("'"):
+            return f"{{{self.symbol(name[:-1], indices)}}}'"
+        glyph, index = self._of(name), ",".join(indices)
+        if index and glyph in self._crowded:
+            index = f"[{index}]"
+        below = ",".join(filter(None, (*glyph.below, index)))
+        return (
+            glyph.base + f"_{{{below}}}" * bool(below) + f"^{{{glyph.above}}}" * bool(glyph.above)
+        )

@@ -1,0 +1,74 @@
+"""Words, numbers and units in LaTeX. Whatever a user wrote stays text, and in ASCII."""
+
+import math
+import re
+import unicodedata
+
+from predlang.syntax.nodes import Unit
+
+_SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
+_SMALL += " upsilon phi chi psi omega"
+_LARGE = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+GREEK = {
+    name: "\\" + name for name in f"{_SMALL} {_LARGE} varphi vartheta varepsilon varrho".split()
+}
+GREEK |= dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩϕϑϵϱ", list(GREEK.values()), strict=True))
+
+_IN_MATHS = GREEK | {
+    "\\": r"\backslash", "<": "<", ">": ">", "|": "|", "~": r"\sim", "µ": r"\mu", "°": r"^\circ",
+    "²": "^2", "³": "^3", "±": r"\pm", "×": r"\times", "·": r"\cdot", "−": "-", "≤": r"\le",
+    "≥": r"\ge", "≈": r"\approx", "→": r"\to", "∞": r"\infty", "⁻": "^-", "¹": "^1",
+}  # fmt: skip
+_IN_TEXT = {sign: "\\" + sign for sign in "%&_#${}"} | {
+    "^": r"\^{}", '"': "''", "“": "``", "”": "''", "‘": "`", "’": "'", "–": "--", "—": "---",
+    "[": "{[}", "]": "{]}", "*": "{*}", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}",
+    "Æ": r"\AE{}", "œ": r"\oe{}", "ł": r"\l{}", "Ł": r"\L{}", "ı": r"\i{}", "…": r"\dots{}",
+}  # fmt: skip
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+
+
+def words(text: str) -> str:
+    return "".join(map(_character, unicodedata.normalize("NFC", text)))
+
+
+def _character(character: str) -> str:
+    if character in _IN_MATHS:
+        return rf"\ensuremath{{{_IN_MATHS[character]}}}"
+    if character in _IN_TEXT or " " <= character <= "~":
+        return _IN_TEXT.get(character, character)
+    if character.isspace():
+        return " "
+    letter, *marks = unicodedata.normalize("NFD", character)
+    if marks and letter.isascii() and all(mark in _ACCENTS for mark in marks):
+        for mark in marks:
+            letter = rf"\{_ACCENTS[mark]}{{{letter}}}"
+        return letter
+    return f"(U+{ord(character):04X})"  # pdflatex has no glyph for it
+
+
+def number(text: str) -> str:
+    if math.isinf(float(text)):
+        return r"\infty" if float(text) > 0 else r"-\infty"
+    digits, _, exponent = text.lower().partition("e")
+    if "." in digits:
+        digits = re.sub(r"^(-?)\.", r"\g<1>0.", digits).rstrip("0").rstrip(".")
+    if not exponent:
+        return digits
+    return (rf"{digits} \times " if digits != "1" else "") + f"10^{{{int(exponent)}}}"
+
+
+def unit(written: Unit) -> str:
+    factors = [
+        rf"\text{{{words(_UNIT_SIGNS.get(name, name))}}}" + ("" if power == 1 else f"^{{{power}}}")
+        for name, power in sorted(written.powers, key=lambda factor: factor[1] < 0)
+    ]
+    return r"\,".join(factors)
+
+
+_UNIT_SIGNS = {"ug": "μg", "um": "μm", "uL": "μL", "ul": "μl", "degC": "°C", "degF": "°F"}

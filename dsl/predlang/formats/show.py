@@ -1,0 +1,169 @@
+"""`pred show`: the assembled model, for reading in a terminal."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from predlang.formats import listing
+from predlang.formats.tables import aligned
+from predlang.model.model import Model
+from predlang.model.quantities import Variable
+from predlang.model.values import Values
+from predlang.syntax import nodes as n
+from predlang.syntax import statements as s
+from predlang.syntax.printer import as_text
+from predlang.views.balance import Written
+
+_MOST_LISTED = 12
+
+
+def show(model: Model, values: Values, view: str) -> str:
+    return _Show(model, values, view).text()
+
+
+class _Show:
+    def __init__(self, model: Model, values: Values, view: str) -> None:
+        self._model, self._values, self._view = model, values, view
+        self._written = Written(model)
+
+    def text(self) -> str:
+        model, written = self._model, self._written
+        definitions = written.each(s.Definition, s.Function, s.Window, s.Table, s.Population)
+        outputs = [x for x in definitions if getattr(x, "output", False)]
+        deterministic = self._view == "deterministic" and not written.each(s.Stage, s.Mode)
+        changing = (s.Process,) if deterministic else (s.Derivative, s.Clearing, s.Process)
+        sections = {
+            "Choices": [[f"{x.name} = {x.chosen}", self._others(x.options, x.chosen), x.description] for x in model.choices],
+            "Groups": [[f"{name} = {{{_some(members)}}}"] for name, members in model.groups.items()],
+            "Params": list(self._variables(model.params)),
+            "States, with their starts": list(self._variables(model.states)),
+            "Definitions": self._statements([x for x in definitions if x not in outputs]),
+            "Processes": self._statements(written.each(*changing, s.History, s.Observe)),
+            "Equations": list(self._equations()) if deterministic else [],
+            "Outputs": self._statements(outputs),
+        }  # fmt: skip
+        heading = [
+            ": ".join(filter(None, (model.name, model.title))),
+            *model.citations,
+            self._clock(),
+        ]
+        blocks = [
+            f"{title}\n{textwrap.indent(aligned(rows), '  ')}"
+            for title, rows in sections.items()
+            if rows
+        ]
+        return "\n".join(["\n".join(heading) + "\n", *blocks])
+
+    def _clock(self) -> str:
+        clock, words = self._model.clock, f"view {self._view}; time"
+        words += f" [{clock.unit}]" * bool(clock.unit) + f" from {self._values(clock.start):g}"
+        return words + ("" if clock.until is None else f" until {self._values(clock.until):g}")
+
+    def _others(self, options: tuple[str, ...], chosen: str) -> str:
+        others = ", ".join(option for option in options if option != chosen)
+        return f"(or {others})" if others else ""
+
+    def _show(self, node: n.Node | None) -> str:
+        return as_text(node, self._written.spell) if node else ""
+
+    def _variables(self, variables: Sequence[Variable]) -> Iterator[list[str]]:
+        for row in listing.rows(variables, self._values):
+            shown = [x if isinstance(x, str) else f"{x:.10g}" for x in dict.fromkeys(row.values)]
+            formula = self._show(row.formula)
+            pieces = dict.fromkeys(filter(None, (formula, _some(shown, 3))))
+            name = self._show(self._written.values[row.name].target) if row.is_group else row.name
+            variable, scale = row.variable, row.variable.unit.scale
+            reach = f"in {self._values(variable.low) / scale:g}..{self._values(variable.high) / scale:g}"
+            if labels := getattr(variable, "labels", ()):
+                reach = f"in {{{', '.join(labels)}}}"
+            traits = [reach] * (reach != "in -inf..inf") + ["integer"] * variable.integer
+            unit = f"[{row.unit}]" if row.unit else ""
+            yield [
+                " = ".join([name, *pieces]),
+                unit,
+                " ".join(traits + ["free"] * variable.free),
+                variable.description,
+            ]
+
+    def _equations(self) -> Iterator[list[str]]:
+        for balance in self._written.balances():
+            over = ", ".join(map(self._show, balance.binders))
+            yield [
+                f"{self._show(balance.state)}' = {self._show(balance.rate)}"
+                + f"    for {over}" * bool(over)
+            ]
+
+    def _statements(self, statements: Sequence[s.Named]) -> list[list[str]]:
+        def line(statement: s.Named) -> str:
+            unit = getattr(statement, "unit", None)
+            description = f'  "{statement.description}"' if statement.description else ""
+            return self._statement(statement) + (f" [{unit.text}]" if unit else "") + description
+
+        return [[line(statement)] for statement in statements]
+
+    def _statement(self, x: s.Named) -> str:
+        show = self._show
+        name = show(x.target)
+        head = f"{x.keyword} {name}" + (
+            f" when {show(x.guard)}" if isinstance(x, s.Process) and x.guard else ""
+        )
+        match x:
+            case s.Definition():
+                return f"{name} = {show(x.value)}"
+            case s.Function():
+                return f"{name}({', '.join(show(a.name) for a in x.arguments)}) = {show(x.value)}"
+            case s.Window():
+                return f"{head} every {show(x.period)} from {show(x.opens)} to {show(x.closes)}"
+            case s.Table():
+                return f"{head} {x.kind.id}" + (f' from "{x.file.text}"' if x.file else "")
+            case s.Population():
+                stages = [y for y in self._written.each(s.Stage) if y.population == x.target]
+                lasts = (show(y.target) + f" lasts {show(y.lasts)}" * bool(y.lasts) for y in stages)
+                return f"{head} {{ {'; '.join(lasts)} }}"
+            case s.Derivative():
+                return f"{name}' = {show(x.rate)}"
+            case s.Clearing():
+                return f"{head} at {show(x.rate)}"
+            case s.Capture():
+                return f"{head} at {show(x.rate)} adds {show(x.amount)} to {show(x.state)}"
+            case s.Flow():
+                return " ".join(
+                    filter(
+                        None, (f"{head}:", show(x.left), "->", show(x.right), "at", show(x.rate))
+                    )
+                )
+            case s.Event():
+                return f"{head}{self._timing(x)} {{ {'; '.join(map(self._action, x.actions))} }}"
+            case s.History():
+                return f"{head} = {show(x.value)}"
+            case s.Observe():
+                return f"{head} ~ {show(x.distribution)}"
+        raise TypeError(x)
+
+    def _timing(self, event: s.Event) -> str:
+        match event.timing:
+            case s.At(rate):
+                return f" at {self._show(rate)}"
+            case s.On(times):
+                return f" on {', '.join(map(self._show, times))}"
+            case s.Every(period, first, last):
+                pieces = {"every": period, "from": first, "to": last}
+                return "".join(
+                    f" {word} {self._show(time)}" for word, time in pieces.items() if time
+                )
+        return ""
+
+    def _action(self, action: s.Action) -> str:
+        match action:
+            case s.Assign(target, op, value):
+                return f"{self._show(target)} {op} {self._show(value)}"
+            case s.Draw(target, distribution):
+                return f"{self._show(target)} ~ {self._show(distribution)}"
+            case s.Let(name, value):
+                return f"let {name.id} = {self._show(value)}"
+            case s.Do(event):
+                return f"do {self._show(event)}"
+        return "stop"
+
+
+def _some(items: Sequence[object], most: int = _MOST_LISTED) -> str:
+    return ", ".join(map(str, items if len(items) <= most else [*items[:2], "...", items[-1]]))

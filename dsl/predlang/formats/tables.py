@@ -1,0 +1,61 @@
+"""A result as CSV, JSON or aligned text."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from predlang.analyses.table import Table
+
+FORMATS = ("table", "csv", "json")
+EXTENSIONS = {"csv": "csv", "tsv": "tsv", "json": "json", "txt": "table"}
+
+
+def as_text(table: Table, format: str) -> str:
+    names = [column.name for column in table.columns]
+    if format == "json":
+        rows = [dict(zip(names, row, strict=True)) for row in _rows(table)]
+        return json.dumps(_plain({"rows": rows, "info": table.info}), ensure_ascii=False) + "\n"
+    if format == "table":
+        units = [f"[{x.unit}]" if x.unit not in ("", "1") else "" for x in table.columns]
+        body = [[_short(cell) for cell in row] for row in _rows(table)]
+        left = [column.is_text for column in table.columns]
+        return aligned([names, *([units] if any(units) else []), *body], left)
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t" if format == "tsv" else ",", lineterminator="\n")
+    writer.writerows([names, *_rows(table)])
+    return text.getvalue()
+
+
+def _rows(table: Table) -> Iterator[list[Any]]:
+    for row in zip(*(column.values.tolist() for column in table.columns), strict=True):
+        yield [
+            None if cell != cell else cell + 0.0 if type(cell) is float else cell for cell in row
+        ]
+
+
+def _short(cell: Any) -> str:
+    return "" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else str(cell)
+
+
+def _plain(item: Any) -> Any:
+    """JSON has no infinity and no NaN."""
+    if isinstance(item, dict):
+        return {key: _plain(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [*map(_plain, item)]
+    if isinstance(item, float) and not math.isfinite(item):
+        return None if math.isnan(item) else str(item)
+    return item
+
+
+def aligned(rows: Sequence[Sequence[str]], left: Sequence[bool] | None = None) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sides = [str.ljust if is_left else str.rjust for is_left in left or [True] * len(widths)]
+    lines = (
+        "  ".join(pad(x, width) for x, width, pad in zip(row, widths, sides, strict=True) if width)
+        for row in rows
+    )
+    return "".join(line.rstrip() + "\n" for line in lines)
