@@ -1,14 +1,18 @@
-"""What --vary asks for."""
+"""What --vary and --cases ask for."""
 
+import itertools
 import math
+import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from predlang.analyses import flags
+from predlang.datafiles import read_sheet
 from predlang.diagnostics import fault
 
 MOST_POINTS = 1_000_000
@@ -25,6 +29,7 @@ class Axis:
     names: tuple[str, ...]
     rows: tuple[tuple[Value, ...], ...] | None  # None for all options of a choice
     logarithmic: bool = False
+    flag: str = "vary"
 
 
 def axes(vary: Vary) -> list[Axis]:
@@ -32,6 +37,17 @@ def axes(vary: Vary) -> list[Axis]:
         return [_axis(name, values) for name, values in vary.items()]
     pairs = (text.partition("=") for text in flags.texts(vary, "vary"))
     return [_axis(name, values if equals else None) for name, equals, values in pairs]
+
+
+def cases(path: str | os.PathLike[str] | None) -> list[Axis]:
+    if path is None:
+        return []
+    sheet = read_sheet(Path(path))
+    for cell in itertools.chain(sheet.header, *sheet.rows):
+        if not cell.text:
+            raise fault("E105", "this cell is empty", cell.span, "every case needs every value")
+    rows = tuple(tuple(as_value(cell.text) for cell in row) for row in sheet.rows)
+    return [Axis(tuple(cell.text.replace(" ", "") for cell in sheet.header), rows, flag="cases")]
 
 
 def _axis(name: str, given: Any) -> Axis:

@@ -28,6 +28,8 @@ class Request:
     columns: flags.Texts = None
     rtol: float | None = None
     atol: float | None = None
+    size: float | None = None
+    distribution: str | None = None
 
     def __post_init__(self) -> None:
         if self.view not in (None, *VIEWS):
@@ -37,6 +39,10 @@ class Request:
             flags.number(self.rtol, "rtol", 1e-15, 0.1)
         if self.atol is not None:
             flags.number(self.atol, "atol", 0, 1e100)
+        if self.size is not None:
+            flags.number(self.size, "size", 1e-100, 1e100)
+        if self.distribution is not None and self.columns is not None:
+            raise fault("E701", "--columns does not go with --distribution", hint="give one")
 
     def view_of(self, model: Model) -> str:
         return self.view or model.view
@@ -98,6 +104,14 @@ class Timing:
             raise fault("E701", "--points does not go with --times or --final", hint="give one")
         if self.points is not None:
             flags.whole_number(self.points, "points", 2, MOST_POINTS)
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """On a long-run result."""
+
+    phase: float | str | None = None
+    given: str | None = None
 
 
 class Timetable:

@@ -73,6 +73,7 @@ class _Plan:
         self._options, self._title = lenient.model.all_options, lenient.model.title
         self._axes = [self._filled(axis) for axis in axes]
         self._names = [name for axis in self._axes for name in axis.names]
+        self._origins = {name: axis.flag for axis in self._axes for name in axis.names}
         if len(set(self._names)) < len(self._names):
             raise fault("E701", f"a name is varied twice among {listed(self._names)}")
         if (count := math.prod(len(axis.rows or ()) for axis in self._axes)) > MOST_POINTS:
@@ -139,7 +140,7 @@ class _Plan:
             flag
             for name, value in point.items()
             for flag in flags.changes(
-                "use" if name in self._choices else "set", {name: value}, origin="vary"
+                "use" if name in self._choices else "set", {name: value}, self._origins[name]
             )
         ]
 

@@ -18,6 +18,7 @@ class Role(Enum):
     AXIS = auto()  # time, or the state whose distribution is given
     STATE = auto()
     OUTPUT = auto()
+    SHARE = auto()  # a probability or a density
     SPREAD = auto()
     DETAIL = auto()
 

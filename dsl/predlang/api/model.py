@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any, Unpack
 
 from predlang.analyses import dispatch, flags, right_hand_side
-from predlang.analyses.axes import axes
+from predlang.analyses.axes import axes, cases
 from predlang.analyses.check import check
 from predlang.analyses.recipe import Recipe
-from predlang.analyses.request import Request, Timing
+from predlang.analyses.request import Conditions, Request, Timing
 from predlang.analyses.sweep import Solver, sweep
 from predlang.api.options import Changes, Options, changed
 from predlang.api.result import PLOT_EXTENSIONS, Result, chosen_format
@@ -66,14 +66,25 @@ class Model:
         timing = Timing(until, points, times, final)
         return self._compute(lambda model, request: dispatch.run(model, request, timing), options)
 
-    def steady(self, **options: Unpack[Options]) -> Result:
+    def steady(
+        self,
+        *,
+        phase: float | str | None = None,
+        given: str | None = None,
+        **options: Unpack[Options],
+    ) -> Result:
         """The long-run values."""
-        return self._compute(dispatch.steady, options)
+        conditions = Conditions(phase, given)
+        return self._compute(
+            lambda model, request: dispatch.steady(model, request, conditions), options
+        )
 
     def _compute(self, solver: Callable[[Compiled, Request], Solver], options: Options) -> Result:
         get = options.get
         recipe = changed(self._recipe, options, Options)
-        request = Request(get("view"), get("columns"), get("rtol"), get("atol"))
+        request = Request(
+            get("view"), get("columns"), get("rtol"), get("atol"), get("size"), get("distribution")
+        )
         jobs, out, plot = get("jobs"), get("out"), get("plot")
         jobs = None if jobs is None else flags.whole_number(jobs, "jobs", 1)
         if out is not None:
@@ -83,7 +94,8 @@ class Model:
             files.extension(plot, PLOT_EXTENSIONS, "plot")
             files.require_folder(plot)
 
-        table = sweep(recipe, axes(get("vary")), lambda model: solver(model, request), jobs)
+        varied = [*cases(get("cases")), *axes(get("vary"))]
+        table = sweep(recipe, varied, lambda model: solver(model, request), jobs)
         result = Result(table, table.title)
         _warn(result.diagnostics)
         if out is not None:

@@ -19,6 +19,9 @@ class Changes(TypedDict, total=False):
 class Options(Changes, total=False):
     view: str | None
     vary: Vary
+    cases: Location | None
+    size: float | None
+    distribution: str | None
     columns: flags.Texts
     rtol: float | None
     atol: float | None

@@ -46,6 +46,9 @@ _results = _together(
         "NAME[=VALUES]",
         "Repeat for x=0.1,1,4, h=0..0.8:41, x=0.01..4:50:log, or a choice.",
     ),
+    click.option("--cases", metavar="FILE", help="Repeat for each row of a table of params."),
+    click.option("--distribution", metavar="STATE", help="Give the distribution of this state."),
+    click.option("--size", type=float, help="Individuals in one unit of a state. [default: 1]"),
     click.option("--columns", metavar="NAMES", help="Report just these."),
     click.option(
         "--format", type=click.Choice(FORMATS), help="[default: table, or CSV when piped]"
@@ -77,6 +80,8 @@ def run(model: str, **flags: Any) -> None:
 
 @pred.command()
 @_model
+@click.option("--phase", metavar="T", help='Values at this time in the period: "8 h".')
+@click.option("--given", metavar="CONDITION", help='Among those that always met this: "N > 0".')
 @_results
 def steady(model: str, **flags: Any) -> None:
     """Compute the long-run values."""

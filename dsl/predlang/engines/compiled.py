@@ -24,7 +24,8 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 def _folder() -> Path | None:
     """Named by content: Numba notices changes to a function's own file, not to those it calls."""
     here = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(here.glob("ode/*.py")))
+    paths = [*sorted(here.glob("ode/*.py")), here / "markov" / "banded.py"]
+    sources = b"".join(path.read_bytes() for path in paths)
     name = "solvers-" + hashlib.sha256(sources + Path(__file__).read_bytes()).hexdigest()[:16]
     for parent in (here / "__pycache__", cache.folder()):
         with contextlib.suppress(OSError):
@@ -36,7 +37,7 @@ def _folder() -> Path | None:
 
 def is_first_use() -> bool:
     folder = _folder()
-    return not (folder and any(folder.glob("*/*.nbi")))
+    return not (folder and any(folder.glob("*/driver*.nbi")))
 
 
 def inner(function: F) -> F:

@@ -1,6 +1,21 @@
 """Forms that views put into expressions for the code generator."""
 
+from dataclasses import dataclass
+
 import sympy
+from sympy import Expr
+
+from predlang.diagnostics import Span
+
+
+@dataclass(frozen=True)
+class Change:
+    """Gives values to its targets all at once. For a draw, the values are its arguments."""
+
+    targets: tuple[Expr, ...]
+    values: tuple[Expr, ...]
+    span: Span
+    draw: str = ""
 
 
 class Rate(sympy.Function):

@@ -1,0 +1,148 @@
+"""Putting a request to the Markov engine."""
+
+import threading
+
+import numpy as np
+
+from predlang.analyses.markov import faults, results
+from predlang.analyses.markov.program import MarkovProgram
+from predlang.analyses.request import Conditions, Request, Timetable, Timing, expression, time_in
+from predlang.analyses.table import Column, Role, Table, own_name, time_column
+from predlang.diagnostics import Diagnostic, did_you_mean, fault, listed
+from predlang.engines.markov.cycle import Cycle
+from predlang.engines.markov.questions import Course, Question, Stationary
+from predlang.engines.markov.rules import Fault
+from predlang.engines.markov.solve import Solution, solve
+from predlang.engines.markov.timeline import Schedule
+from predlang.model.functions import TIME, Mean, Variance
+from predlang.model.model import Model
+from predlang.model.quantities import State
+from predlang.model.values import Values
+
+
+class _Solver:
+    has_counts: bool
+
+    def __init__(self, model: Model, request: Request, given: str | None = None) -> None:
+        self._model, self._rtol = model, request.rtol
+        self._shown = None if request.distribution is None else _state(model, request.distribution)
+        self._given = None if given is None else model.read_condition(expression(given, "given"))
+        reported = [self._shown] if self._shown else request.reported(model)
+        if not model.states and not model.processes:
+            raise fault(
+                "E501",
+                "the markov view needs a state or a process",
+                hint="use --view deterministic",
+            )
+        self._program = MarkovProgram(model, reported, request.size or 1.0, self._given)
+
+    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
+        program, shown = self._program, self._shown
+        column = self._model.states.index(shown) if shown else None
+        problem = program.problem(values, column, self._rtol, cancelled)
+        try:
+            solution = solve(problem, self._question(problem.schedule, values))
+        except Fault as found:
+            raise faults.explained(found, program.jumps) from None
+        if shown:
+            columns = results.distribution_columns(
+                shown, solution, shown is program.jumps.continuous
+            )
+        else:
+            columns = [*results.moment_columns(program, solution, self.has_counts)]
+        notes = [*results.notes(program, solution, self.has_counts)]
+        table = Table(columns, results.info(program, solution), notes)
+        self._complete(table, solution, problem.schedule, values)
+        return table
+
+    def _question(self, schedule: Schedule, values: Values) -> Question:
+        raise NotImplementedError
+
+    def _complete(
+        self, table: Table, solution: Solution, schedule: Schedule, values: Values
+    ) -> None:
+        raise NotImplementedError
+
+
+def _state(model: Model, name: str) -> State:
+    states = {state.name: state for state in model.states}
+    if (found := states.get(str(name).replace(" ", ""))) is None:
+        hint = did_you_mean(str(name), states) or f"the states are {listed(states)}"
+        raise fault("E204", f"--distribution needs a state, and `{name}` is none", hint=hint)
+    return found
+
+
+class MarkovRun(_Solver):
+    has_counts = True
+
+    def __init__(self, model: Model, request: Request, timing: Timing) -> None:
+        super().__init__(model, request)
+        self._timetable = Timetable(model, timing, False, 2 * len(self._program.moments.reported))
+
+    def _question(self, schedule: Schedule, values: Values) -> Question:
+        return Course(schedule, self._timetable.times(values)[1])
+
+    def _complete(
+        self, table: Table, solution: Solution, schedule: Schedule, values: Values
+    ) -> None:
+        times = self._timetable.times(values)[1]
+        table.columns.insert(
+            0, time_column(self._model, np.repeat(times, len(table) // len(times)))
+        )
+
+
+class MarkovSteady(_Solver):
+    has_counts = False
+
+    def __init__(self, model: Model, request: Request, conditions: Conditions) -> None:
+        super().__init__(model, request, conditions.given)
+        self._phase = (
+            None if conditions.phase is None else time_in(model, conditions.phase, "phase")
+        )
+        jumps, hint = self._program.jumps, "use `pred run`, or write a cycle as a `window`"
+        for process in model.processes:
+            if jumps.reads(process.expressions, TIME):
+                raise fault(
+                    "E501",
+                    f"`{process.name}` depends on `t`, so its long run is unknown",
+                    process.span,
+                    hint,
+                )
+        for one in self._program.moments.reported:
+            if jumps.reads([one.value], TIME) and not one.counts:
+                message = f"`{one.name}` depends on `t`, so it has no long-run value"
+                raise fault("E501", message, one.quantity.span, "leave it out with --columns")
+        used = [] if self._given is None else list(model.parts(self._given))
+        if any(x == TIME or x in jumps.counts or isinstance(x, Mean | Variance) for x in used):
+            raise fault("E701", "--given must be a condition on the states alone")
+
+    def _question(self, schedule: Schedule, values: Values) -> Question:
+        period, phase = schedule.period, None if self._phase is None else values(self._phase)
+        if period and phase is not None and not 0 <= phase <= period * (1 + 1e-12):
+            message = (
+                f"--phase is {phase:g}, outside the period of {period:g} {self._model.clock.unit}"
+            )
+            raise fault(
+                "E701",
+                message.rstrip(),
+                hint='a bare number is in the time unit; write hours as "8 h"',
+            )
+        # A density is far more accurate without time steps, so use none where nothing turns.
+        if period is None or (self._program.jumps.continuous and schedule.is_constant):
+            return Stationary(schedule)
+        is_linear = not self._program.moments.statistics and self._given is None
+        return Cycle(schedule, period, phase, is_linear)
+
+    def _complete(
+        self, table: Table, solution: Solution, schedule: Schedule, values: Values
+    ) -> None:
+        if schedule.period is None:
+            if self._phase is not None:
+                message = "--phase has no effect: the model has no window or endless schedule"
+                table.notes.append(Diagnostic("W302", message, hint="leave it out"))
+            return
+        multipliers = solution.answer.multipliers
+        table.info |= {"period": schedule.period, "multipliers": multipliers}
+        if not self._shown:
+            name = own_name("multiplier", (column.name for column in table.columns))
+            table.columns.append(Column(name, Role.DETAIL, np.array(multipliers[:1] or [np.nan])))

@@ -1,0 +1,174 @@
+"""The state that repeats under windows and endless schedules."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from predlang.engines.markov import limit
+from predlang.engines.markov.questions import Answer, Walk
+from predlang.engines.markov.reading import Reader, Reading
+from predlang.engines.markov.rules import Cause, Fault, Floats
+from predlang.engines.markov.space import Operator
+from predlang.engines.markov.stepping import uniformized
+from predlang.engines.markov.timeline import Schedule
+
+_MOST_DENSE = 500
+_MOST_VECTORS, _MOST_RESTARTS = 80, 25
+_MOST_PIECES = 2**12
+
+
+class Cycle:
+    rtol = 1e-4
+
+    def __init__(
+        self, schedule: Schedule, period: float, phase: float | None, is_linear: bool
+    ) -> None:
+        """`is_linear`: each mean over a period is the mean under the period's average law."""
+        self._schedule, self._period, self._phase, self._is_linear = (
+            schedule,
+            period,
+            phase,
+            is_linear,
+        )
+        self._opening = (schedule.last_change // period + 1) * period
+        if self._opening - schedule.last_change < 1e-9 * period:
+            self._opening += period
+        closing = self._opening + period
+        self.legs = [
+            x for x in schedule.legs(closing, self._opening) if x.start < closing - 1e-12 * period
+        ]
+        self._first = sum(leg.start < self._opening - 1e-12 * period for leg in self.legs)
+
+    def answer(self, walk: Walk, reader: Reader) -> Answer:
+        for leg in self.legs[: self._first]:
+            walk.cross([leg])
+            walk.normalise()
+        legs, start = self.legs[self._first :], walk.p
+        if walk.space.is_exact and len(start) <= _MOST_DENSE:
+            walk.p, passed, multipliers = self._dense(walk)
+        else:
+            walk.p, multipliers = self._krylov(walk)
+            passed = 0 * walk.lost
+        walk.normalise()
+        law = walk.p
+        walk.cross(legs)
+        lost, walk.p = walk.lost + passed, law
+        if self._phase is None:
+            reading, error = self._average(walk, reader)
+        else:
+            times = [self._opening + self._phase % self._period]
+            reading, error = walk.read(reader, next(walk.visits(self._schedule, legs, times))), 0.0
+        return Answer([reading], lost, multipliers, error)
+
+    def _dense(self, walk: Walk) -> tuple[Floats, Floats, list[float]]:
+        size, space = len(walk.p), walk.space
+        day, escapes, is_given = np.eye(size), np.zeros((len(walk.lost), size)), False
+        for leg in self.legs[self._first :]:
+            for instant in leg.instants:
+                operator = space.instant(instant)
+                escapes += operator.tallies[walk.counts :] @ day
+                day = operator.matrix @ day
+            operator = space.operator(leg.moment)
+            transitions, dwell = _transitions(operator, leg.end - leg.start)
+            escapes += operator.tallies[walk.counts :] @ dwell @ day
+            day, is_given = transitions @ day, operator.killing is not None
+        moves = day - np.diag(day.diagonal())
+        killing = np.maximum(1 - day.sum(axis=0), 0) * is_given
+        generator = sparse.csc_array(moves - np.diag(moves.sum(axis=0) + killing))
+        law, passed = limit.of_chain(generator, walk.p, sparse.csc_array(escapes), killing)
+        moduli = np.sort(np.abs(np.linalg.eigvals(day)))[::-1]
+        return law, passed, (moduli[1:] / moduli[0]).tolist()
+
+    def _krylov(self, walk: Walk) -> tuple[Floats, list[float]]:
+        legs, law = self.legs[self._first :], walk.p
+
+        def one_period(p: Floats) -> Floats:
+            probe = Walk(walk.space, walk.stepper, p, walk.tallies, walk.counts)
+            probe.cross(legs)
+            return probe.p
+
+        multipliers = None
+        for _ in range(_MOST_RESTARTS):
+            after = one_period(law)  # this also settles the steps
+            after = after / (walk.space.mass @ after)
+            if (
+                multipliers is not None
+                and walk.space.distance(after - law) < walk.stepper.tolerance * 30
+            ):
+                return after, multipliers
+            walk.stepper.frozen = True
+            law, found = _arnoldi(one_period, law)
+            walk.stepper.frozen = False
+            law, multipliers = law / (walk.space.mass @ law), multipliers or found
+        raise Fault(Cause.NOT_CONVERGED)
+
+    def _average(self, walk: Walk, reader: Reader) -> tuple[Reading, float]:
+        """A function of means is averaged over ever more pieces, with Richardson's correction."""
+        law = walk.p
+
+        def pooled(pieces: int) -> Reading:
+            walk.p, readings, lengths = law, [], []
+            for leg in self.legs[self._first :]:
+                walk.enter(leg)
+                length = (leg.end - leg.start) / pieces
+                for _ in range(pieces):
+                    readings.append(
+                        walk.read(reader, leg.moment, walk.advance(leg, 0, length).dwell)
+                    )
+                    lengths.append(length)
+            return Reading.pooled(readings, np.array(lengths) / sum(lengths))
+
+        if self._is_linear:
+            return pooled(1), 0.0
+        pieces, coarse, best, error = 16, pooled(8), None, np.inf
+        while pieces <= _MOST_PIECES and error > (1e-8 if walk.space.is_exact else 1e-6):
+            fine = pooled(pieces)
+            means, variances = (
+                (4 * fine.means - coarse.means) / 3,
+                (4 * fine.variances - coarse.variances) / 3,
+            )
+            better = replace(fine, means=means, variances=np.maximum(variances, 0))
+            error = better.difference(best) if best else np.inf
+            pieces, coarse, best = 2 * pieces, fine, better
+        return better, error
+
+
+def _transitions(operator: Operator, length: float) -> tuple[Floats, Floats]:
+    """The chance of each state from each other one, and the time spent there on the way."""
+    matrix = operator.matrix
+    halvings = int(np.ceil(np.log2(max(-matrix.diagonal().min() * length, 1))))
+    step, dwell = uniformized(matrix, np.eye(matrix.shape[0]), length / 2**halvings)
+    for _ in range(halvings):
+        step, dwell = step @ step, dwell + step @ dwell
+        if operator.killing is None:
+            step /= step.sum(axis=0)
+    return step, dwell
+
+
+def _arnoldi(step: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, list[float]]:
+    """The leading eigenvector within reach of the start, and the other moduli that converged.
+
+    ARPACK would add random vectors, and so lose the weights of a chain with several outcomes.
+    """
+    most = min(_MOST_VECTORS, max(int(1e8 / len(start)), 10))
+    basis, projected = np.zeros((most + 1, len(start))), np.zeros((most + 1, most))
+    basis[0] = start / np.linalg.norm(start)
+    for k in range(1, most + 1):
+        vector = step(basis[k - 1])
+        for _ in range(2):
+            overlaps = basis[:k] @ vector
+            vector = vector - overlaps @ basis[:k]
+            projected[:k, k - 1] += overlaps
+        projected[k, k - 1] = left = np.linalg.norm(vector)
+        values, vectors = np.linalg.eig(projected[:k, :k])
+        residuals, leading = left * np.abs(vectors[-1]), int(values.real.argmax())
+        others = [at for at in np.argsort(-np.abs(values)) if at != leading]
+        is_done = residuals[leading] < 1e-13 and all(residuals[others[:1]] < 1e-9)
+        if is_done or left < 1e-12:
+            break
+        basis[k] = vector / left
+    is_sure = np.logical_and.accumulate(residuals[others] < 1e-7)
+    moduli = np.abs(values[others] / values[leading])[is_sure]
+    return vectors[:, leading].real @ basis[:k], moduli.tolist()

@@ -1,0 +1,120 @@
+"""What can be asked of a distribution: its course, and its long run without or with a period."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from predlang.engines.markov import limit
+from predlang.engines.markov.reading import Reader, Reading
+from predlang.engines.markov.rules import Cause, Fault, Floats, Moment
+from predlang.engines.markov.space import Space
+from predlang.engines.markov.stepping import Passage, Stepper
+from predlang.engines.markov.timeline import Leg, Schedule
+
+
+@dataclass(frozen=True)
+class Answer:
+    readings: list[Reading]
+    lost: Floats  # at each cut-off
+    multipliers: list[float] = field(default_factory=list)
+    error: float = 0.0  # relative
+
+
+class Walk:
+    """A distribution on its way along the legs. The first leg's instants lie behind it."""
+
+    def __init__(
+        self, space: Space, stepper: Stepper, p: Floats, tallies: Floats, counts: int
+    ) -> None:
+        self.space, self.stepper, self.p = space, stepper, p
+        self.tallies, self.counts = tallies, counts
+
+    @property
+    def lost(self) -> Floats:
+        return np.abs(self.tallies[self.counts :])
+
+    def _take(self, passage: Passage) -> Passage:
+        self.p, self.tallies = passage.p, self.tallies + passage.tallies
+        return passage
+
+    def enter(self, leg: Leg) -> None:
+        for instant in leg.instants:
+            self._take(self.stepper.interrupt(self.p, instant))
+
+    def advance(self, leg: Leg, start: float, end: float) -> Passage:
+        return self._take(self.stepper.advance(self.p, leg.moment, start, end))
+
+    def cross(self, legs: Iterable[Leg]) -> None:
+        for leg in legs:
+            self.enter(leg)
+            self.advance(leg, leg.start, leg.end)
+
+    def normalise(self) -> None:
+        if not (total := self.space.mass @ self.p) > 0:
+            raise Fault(Cause.NEVER_ALLOWED)
+        self.p = self.p / total
+
+    def read(self, reader: Reader, moment: Moment, p: Floats | None = None) -> Reading:
+        rows, weights = self.space.sample(self.p if p is None else p, moment)
+        return reader(rows, weights, moment, self.tallies[: self.counts])
+
+    def visits(
+        self, schedule: Schedule, legs: Sequence[Leg], times: Sequence[float]
+    ) -> Iterator[Moment]:
+        """Pause at each time, after all that happens then."""
+        waiting = list(reversed(times))
+        for leg in legs:
+            self.enter(leg)
+            now = leg.start
+            while waiting and (
+                leg is legs[-1] or waiting[-1] < leg.end - 2 * schedule.same_time(leg.end)
+            ):
+                time = waiting.pop()
+                if time > now + 2 * schedule.same_time(now):
+                    self.advance(leg, now, time)
+                    now = time
+                yield schedule.at(leg.moment, time)
+            if not waiting:
+                return
+            self.advance(leg, now, leg.end)
+
+
+class Question(Protocol):
+    legs: list[Leg]
+    rtol: float  # what a density should reach
+
+    def answer(self, walk: Walk, reader: Reader) -> Answer: ...
+
+
+class Course:
+    rtol = 1e-4
+
+    def __init__(self, schedule: Schedule, times: Sequence[float]) -> None:
+        self._schedule, self._times, self.legs = schedule, times, schedule.legs(times[-1])
+
+    def answer(self, walk: Walk, reader: Reader) -> Answer:
+        visits = walk.visits(self._schedule, self.legs, self._times)
+        return Answer([walk.read(reader, moment) for moment in visits], walk.lost)
+
+
+class Stationary:
+    rtol = 1e-6
+
+    def __init__(self, schedule: Schedule) -> None:
+        self.legs = schedule.legs(schedule.last_change)
+
+    def answer(self, walk: Walk, reader: Reader) -> Answer:
+        walk.cross(self.legs)
+        walk.normalise()
+        space, moment = walk.space, self.legs[-1].moment
+        operator, lost = space.operator(moment), walk.lost
+        operator.check(walk.p)
+        if space.is_exact:
+            escapes = operator.tallies[walk.counts :]
+            walk.p, passed = limit.of_chain(operator.matrix, walk.p, escapes, operator.killing)
+            lost = lost + passed
+        else:
+            walk.p = limit.of_density(space, operator.matrix, walk.p)
+        return Answer([walk.read(reader, moment)], lost + np.abs(operator.brink @ walk.p))

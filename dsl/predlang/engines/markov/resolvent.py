@@ -1,0 +1,79 @@
+"""Solving (shift - A) x = b for the generator A of a chain: the time spent in each state."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from predlang.engines.markov import banded
+from predlang.engines.markov.rules import Cause, Fault, Floats, Ints
+from predlang.engines.markov.space import Matrix
+
+Solve = Callable[[Floats], Floats]
+
+WIDEST_BAND = 1100  # the factors of a chain with a wider band outgrow the memory
+_QUICK_WORK, _INTERPRETED_WORK, _MOST_BAND_ENTRIES = 2e8, 5e4, 1.5e8
+
+
+def factored(matrix: Matrix, shift: complex, is_chain: bool) -> Any:
+    """A chain's diagonal dominates, so it needs no pivoting, and keeps a sparser order."""
+    shifted = sparse.csc_array(shift * sparse.eye_array(matrix.shape[0]) - matrix)
+    settings = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}} if is_chain else {}
+    try:
+        return linalg.splu(shifted, "MMD_AT_PLUS_A" if is_chain else "COLAMD", **settings)
+    except RuntimeError:
+        raise Fault(Cause.NOT_CONVERGED) from None
+
+
+class Band:
+    """The states of a chain in an order that keeps every jump short."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self.matrix, self.size = sparse.csc_array(matrix), matrix.shape[0]
+        self._targets = self.matrix.indices
+        self._origins = np.repeat(np.arange(self.size), np.diff(self.matrix.indptr))
+        self._rank: Ints | None = None
+        self.width = int(np.abs(self._targets - self._origins).max(initial=0))
+        if self.width > 4 and self.size * self.width**2 > _INTERPRETED_WORK:
+            rank = np.argsort(csgraph.reverse_cuthill_mckee(self.matrix))
+            targets, origins = rank[self._targets], rank[self._origins]
+            if (width := int(np.abs(targets - origins).max())) < self.width:
+                self._targets, self._origins, self._rank, self.width = targets, origins, rank, width
+
+    @functools.cached_property
+    def rate(self) -> float:
+        return float(np.abs(self.matrix.diagonal()).max()) or 1.0
+
+    @property
+    def is_narrow(self) -> bool:
+        return self.size * self.width**2 <= _QUICK_WORK and self.fits
+
+    @property
+    def fits(self) -> bool:
+        return self.size * (2 * self.width + 1) <= _MOST_BAND_ENTRIES
+
+    def exact(self, leaks: Floats) -> Solve:
+        """Right in every entry, however rare an escape is. `leaks` are the rates out of the chain.
+
+        The shift is too small to matter, but keeps a chain with no way out solvable.
+        """
+        rank = self._rank if self._rank is not None else slice(None)
+        band, losses = np.zeros((self.size, 2 * self.width + 1)), np.zeros(self.size)
+        band[self._origins, self._targets - self._origins + self.width] = (
+            self.matrix.data / self.rate
+        )
+        losses[rank] = leaks / self.rate + 1e-200
+        is_small = self.size * (self.width + 2) ** 2 < _INTERPRETED_WORK
+        eliminate, substitute = banded.interpreted() if is_small else banded.compiled()
+        eliminate(band, losses)
+
+        def solve(given: Floats) -> Floats:
+            x = np.zeros(self.size)
+            x[rank] = given
+            substitute(band, x)
+            return x[rank] / self.rate  # type: ignore[no-any-return]
+
+        return solve

@@ -1,0 +1,223 @@
+"""The Markov view: jumps at random times, and at most one state that moves between them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr
+
+from predlang.diagnostics import Diagnostic, Span, fault
+from predlang.model import processes as p
+from predlang.model.functions import TIME, Lookup, count_of, parts, rate_of, symbol, when
+from predlang.model.model import Model
+from predlang.model.quantities import State
+from predlang.views import refusals, thresholds
+from predlang.views.deterministic import STOPPED, counts_in_use
+from predlang.views.forms import Change, Rate, Throttle
+
+WHOLE_DRAWS = ("bernoulli", "binomial", "beta_binomial", "poisson", "negative_binomial")
+_SLACK = sympy.Float(1e-9)  # of one individual
+_OTHER_VIEW = "the stochastic view can"
+
+
+@dataclass(frozen=True)
+class Move:
+    process: p.Process
+    changes: tuple[Change, ...]
+    pace: Expr  # the rate of a random move; the condition of any other
+
+
+def continuous_state(model: Model) -> State | None:
+    moved = {equation.state: equation.span for equation in model.each(p.Equation)}
+    moved |= {clearing.takes[0][0]: clearing.span for clearing in model.each(p.Clearing)}
+    found = [state for state in model.states if state.symbol in moved]
+    if len(found) > 1:
+        message = (
+            "the markov view takes one state with continuous change, "
+            f"but both `{found[0].name}` and `{found[1].name}` have it"
+        )
+        raise fault("E501", message, moved[found[1].symbol], "the deterministic view can take more")
+    if found and found[0].integer:
+        message = f"`{found[0].name}` is an integer, so it cannot change continuously"
+        raise fault("E501", message, moved[found[0].symbol], "write this as a `flow`")
+    return found[0] if found else None
+
+
+class Jumps:
+    """A row of variables holds the states, then the counts, then what `let` names."""
+
+    def __init__(self, model: Model, size: float = 1.0) -> None:
+        refusals.refuse(refusals.in_any_view(model))
+        self.model, self.continuous = model, continuous_state(model)
+        self.formulas = dict(model.formulas)
+        self.counts = tuple(counts_in_use(model))
+        self._size = size
+        self._states = {state.symbol: state for state in model.states}
+        moving = self.continuous and self.continuous.symbol
+        flows = model.each(p.Flow)
+        smooth = [flow for flow in flows if moving and flow.changes.keys() == {moving}]
+        touched = {state for flow in flows for state, _ in (*flow.takes, *flow.gives)} - {moving}
+        # The distance between a state's values; 0 if it may have any.
+        self.grains = {
+            name: 1.0
+            if state.labels
+            else self._individual(name) * (state.integer or name in touched)
+            for name, state in self._states.items()
+        }
+        self.stop = next((x for event in model.each(p.Event) for x in _stops(event)), None)
+        self.identity = (*self._states, *([STOPPED] if self.stop else []))
+        running = 1 - STOPPED if self.stop else sympy.S.One
+
+        self.speed = when(sympy.Eq(running, 1), self._speed(smooth)) if moving else sympy.S.Zero
+        flowing = {count_of(flow.name): running * rate_of(flow.name) for flow in smooth}
+        self.count_speeds = [flowing.get(count, sympy.S.Zero) for count in self.counts]
+        moves = [self._flow(flow) for flow in flows if flow not in smooth]
+        moves += map(self._event, model.each(p.Event))
+        moves = [
+            Move(x.process, x.changes, when(sympy.Eq(running, 1), x.pace)) if self.stop else x
+            for x in moves
+        ]
+        self.random = [x for x in moves if isinstance(x.process, p.Flow | p.RandomEvent)]
+        self.interruptions = [x for x in moves if x not in self.random]
+        targets = (target for move in moves for change in move.changes for target in change.targets)
+        self.variables = tuple(dict.fromkeys([*self.identity, *self.counts, *targets]))
+        refusals.refuse(self._obstacles())
+
+    @property
+    def moves(self) -> list[Move]:
+        return [*self.random, *self.interruptions]
+
+    def _individual(self, name: Expr) -> float:
+        state = self._states[name]
+        return state.unit.scale / (1.0 if state.integer else self._size)
+
+    def _speed(self, flows: list[p.Flow]) -> Expr:
+        """On a bound, the flows that press against it carry only what the others bring."""
+        assert self.continuous
+        state = self.continuous
+        own = sympy.Add(*(Rate(equation.rate) for equation in self.model.each(p.Equation)))
+        rates = [Rate(when(flow.guard, flow.rate)) for flow in flows]
+        pushes = [flow.changes[state.symbol] * x for flow, x in zip(flows, rates, strict=True)]
+        for bound, side in ((state.low, 1), (state.high, -1)):
+            if flows and not bound.is_infinite:
+                inward = side * own + sum(_at_least_zero(side * push) for push in pushes)
+                outward = sum(_at_least_zero(-side * push) for push in pushes)
+                gate = symbol(f"gate({side})")
+                self.formulas[gate] = sympy.Piecewise(
+                    (1, (side * (state.symbol - bound) > 0) | (inward >= outward)),
+                    (0, inward <= 0),
+                    (inward / outward, True),
+                    evaluate=False,
+                )
+                rates = [x * Throttle(gate, side * y) for x, y in zip(rates, pushes, strict=True)]
+        self.formulas |= {rate_of(flow.name): x for flow, x in zip(flows, rates, strict=True)}
+        return own + sum(flow.changes[state.symbol] * rate_of(flow.name) for flow in flows)
+
+    def _flow(self, flow: p.Flow) -> Move:
+        """One event moves one individual, or as many as the coefficients say."""
+        shares = [*flow.takes, *flow.gives]
+        scaled = [(name, x) for name, x in shares if not self._states[name].integer] or shares
+        plain = [name for name, coefficient in scaled if coefficient.is_Number]
+        is_scaled = any(not self._states[name].integer for name, _ in shares)
+        amount = self._individual(plain[0]) if plain else 1 / self._size if is_scaled else 1.0
+        after = {name: name + change * amount for name, change in flow.changes.items()}
+        room = [x for name, value in after.items() for x in self._room(name, value)]
+        allowed = sympy.And(flow.guard, *room, evaluate=False) if room else flow.guard
+        self.formulas[rate_of(flow.name)] = Rate(when(allowed, flow.rate))
+        if (count := count_of(flow.name)) in self.counts:
+            after[count] = count + amount
+        change = Change(tuple(after), tuple(after.values()), flow.span)
+        return Move(flow, (change,), rate_of(flow.name) / amount)
+
+    def _room(self, name: Expr, value: Expr) -> Iterator[Expr]:
+        state, grain = self._states[name], self.grains[name]
+        for bound, side in ((state.low, 1), (state.high, -1)):
+            if not bound.is_infinite and grain:
+                last = sympy.ceiling(side * bound / grain - _SLACK)
+                yield side * value / grain >= last - _SLACK
+            elif not bound.is_infinite:
+                yield side * value >= side * bound
+
+    def _event(self, event: p.Event) -> Move:
+        changes = []
+        for action in (p.Tally(event.name), *event.actions):
+            if isinstance(action, p.Stop):
+                changes.append(Change((STOPPED,), (sympy.S.One,), action.span))
+                break
+            if isinstance(action, p.Assign):
+                law = action.value if isinstance(action.value, p.Distribution) else None
+                values = law.arguments if law else (action.value,)
+                changes.append(
+                    Change((action.target,), values, action.span, law.name if law else "")
+                )
+            elif (count := count_of(action.event)) in self.counts:
+                changes.append(Change((count,), (count + 1,), event.span))
+        if not isinstance(event, p.RandomEvent):
+            return Move(event, tuple(changes), when(event.guard, sympy.S.One))
+        self.formulas[rate_of(event.name)] = Rate(when(event.guard, event.rate))
+        return Move(event, tuple(changes), rate_of(event.name))
+
+    def _obstacles(self) -> Iterator[Diagnostic]:
+        def cannot(what: str, span: Span, hint: str = _OTHER_VIEW) -> Diagnostic:
+            return Diagnostic("E501", f"the markov view cannot take {what}", span, hint)
+
+        for process in self.model.processes:
+            if set(self.counts).intersection(self.model.parts(*process.expressions)):
+                yield cannot("a process that reads count()", process.span, "count in a state")
+        moving = {self.continuous.symbol} if self.continuous else set()
+        for move in self.moves:
+            smeared = {TIME, *moving}  # what can have any of infinitely many values
+            for change in move.changes:
+                if change.draw and change.draw not in WHOLE_DRAWS:
+                    yield cannot(f"a draw from `{change.draw}`, which is continuous", change.span)
+                for target, value in zip(change.targets, change.values, strict=False):
+                    if change.draw or self.grains.get(target) or not self.varies(value, smeared):
+                        continue
+                    if target in self._states and target not in moving:
+                        what = f"`{target}` as a further state with a continuum of values"
+                        yield cannot(what, change.span)
+                    smeared.add(target)
+        for process in self.model.processes:
+            for part in filter(
+                self._is_stepped, parts(*process.expressions, through=self.formulas.get)
+            ):
+                if any(self.varies(x, {TIME}) for x in part.args) and self.reads(
+                    [part], *self._states
+                ):
+                    yield cannot("a threshold on a state that moves with `t`", process.span)
+
+    @property
+    def dynamics(self) -> list[Expr]:
+        """Every formula that decides what happens, in terms of the row before it does."""
+        results = (
+            value
+            for move in self.moves
+            for value in thresholds.results(move.changes, self.formulas)
+        )
+        return [self.speed, *self.count_speeds, *(move.pace for move in self.moves), *results]
+
+    def reads(self, expressions: Iterable[Expr], *names: Expr) -> bool:
+        return not set(names).isdisjoint(parts(*expressions, through=self.formulas.get))
+
+    def on_time_alone(self, expressions: Iterable[Expr]) -> list[Expr]:
+        return [expr for expr in expressions if not self.reads([expr], *self.variables)]
+
+    def varies(self, expr: Expr, causes: set[Expr]) -> bool:
+        """Whether it follows one of the causes gradually, and not only in steps."""
+        if expr.is_Symbol:
+            inner = self.formulas.get(expr)
+            return expr in causes or (inner is not None and self.varies(inner, causes))
+        return not self._is_stepped(expr) and any(self.varies(part, causes) for part in expr.args)
+
+    def _is_stepped(self, expr: Expr) -> bool:
+        if isinstance(expr, Lookup):
+            return any(table.steps and table.symbol == expr.args[0] for table in self.model.tables)
+        return expr.is_Relational or isinstance(expr, sympy.floor | sympy.ceiling | sympy.sign)
+
+
+def _stops(event: p.Event) -> list[p.Stop]:
+    return [action for action in event.actions if isinstance(action, p.Stop)]
+
+
+def _at_least_zero(x: Expr) -> Expr:
+    return sympy.Max(x, 0, evaluate=False)

@@ -1,0 +1,140 @@
+"""Reported values as means over a distribution, in the order in which they can be taken."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr
+
+from predlang.diagnostics import Span, fault
+from predlang.model.functions import TIME, Mean, Variance, parts, rate_of, symbol
+from predlang.model.quantities import Quantity
+from predlang.views import thresholds
+from predlang.views.markov import Jumps
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """A mean() or var() inside an output. Later stages read its value from its slot."""
+
+    slot: Expr
+    argument: Expr
+    is_variance: bool
+    stage: int
+    span: Span
+    counts: bool
+
+
+@dataclass(frozen=True)
+class Reported:
+    name: str
+    quantity: Quantity
+    value: Expr
+    has_spread: bool
+    has_spread_column: bool
+    counts: bool
+
+
+class Moments:
+    def __init__(self, jumps: Jumps, quantities: Sequence[Quantity]) -> None:
+        self._jumps = jumps
+        self.formulas: dict[Expr, Expr] = dict(jumps.formulas)
+        self._statistics: dict[Expr, Statistic] = {}
+        self._stages: dict[Expr, int] = {}
+        self.reported = [one for quantity in quantities for one in self._reported(quantity)]
+
+    @property
+    def statistics(self) -> list[Statistic]:
+        return sorted(self._statistics.values(), key=lambda statistic: statistic.stage)
+
+    def _reported(self, quantity: Quantity) -> list[Reported]:
+        name = quantity.symbol
+        if labels := getattr(quantity, "labels", ()):
+            holds = (
+                sympy.Piecewise((1, sympy.Eq(name, at)), (0, True)) for at in range(len(labels))
+            )
+            names = (f"{quantity.name}[{label}]" for label in labels)
+            return [
+                Reported(x, quantity, y, False, False, False)
+                for x, y in zip(names, holds, strict=True)
+            ]
+        formulas = self._jumps.formulas
+        counts = not set(self._jumps.counts).isdisjoint(parts(name, through=formulas.get))
+        if counts and self._degree(name, formulas) == "other":
+            message = (
+                f"`{quantity.name}` is not linear in count(), so the markov view has no mean for it"
+            )
+            raise fault(
+                "E501", message, quantity.span, "write mean(count(...)), or use the stochastic view"
+            )
+        self._stage(name, quantity.span)
+        self._require_readable(quantity)
+        tallies = {*self._jumps.counts, *(rate_of(x.name) for x in self._jumps.model.processes)}
+        has_spread = tallies.isdisjoint(parts(name, through=formulas.get))
+        return [Reported(quantity.name, quantity, name, has_spread, True, counts)]
+
+    def without_statistics(self, expressions: Sequence[Expr]) -> list[Expr]:
+        return [expr for expr in expressions if not self._reads_statistic(expr)]
+
+    def _reads_statistic(self, expr: Expr) -> bool:
+        return any(
+            x.slot in parts(expr, through=self.formulas.get) for x in self._statistics.values()
+        )
+
+    def _require_readable(self, quantity: Quantity) -> None:
+        jumps, name, hint = self._jumps, quantity.name, "the stochastic view can"
+        if jumps.stop and jumps.reads(
+            [quantity.symbol], TIME, *(x.symbol for x in jumps.model.windows)
+        ):
+            message = f"the markov view cannot keep the time at which `{name}` met a `stop`"
+            raise fault("E501", message, quantity.span, hint)
+        roots = [quantity.symbol, *(x.argument for x in self._statistics.values())]
+        for part in parts(*roots, through=self.formulas.get) if jumps.continuous else ():
+            for bend in thresholds.bends(part):
+                if self._reads_statistic(bend) and jumps.reads([bend], jumps.continuous.symbol):  # type: ignore[union-attr]
+                    message = f"the markov view cannot take a threshold that depends on a mean, in `{name}`"
+                    raise fault("E501", message, quantity.span, hint)
+
+    def _stage(self, expr: Expr, span: Span) -> int:
+        """How many rounds of means come before this expression can be evaluated."""
+        if expr not in self._stages:
+            inner = [self._jumps.formulas[expr]] if expr in self.formulas else expr.args
+            stage = max((self._stage(x, span) for x in inner), default=0)
+            if isinstance(expr, Mean | Variance):
+                slot = symbol(f"statistic({len(self._statistics)})")
+                argument, counts = (
+                    self._with_slots(expr.args[0]),
+                    self._jumps.reads([expr], *self._jumps.counts),
+                )
+                self._statistics[expr] = Statistic(
+                    slot, argument, isinstance(expr, Variance), stage, span, counts
+                )
+                stage += 1
+            elif stage and expr in self.formulas:
+                self.formulas[expr] = self._with_slots(inner[0])
+            self._stages[expr] = stage
+        return self._stages[expr]
+
+    def _with_slots(self, expr: Expr) -> Expr:
+        return expr.xreplace({key: one.slot for key, one in self._statistics.items()})
+
+    def _degree(self, expr: Expr, formulas: Mapping[Expr, Expr]) -> str:
+        """`fixed` for all individuals, `random`, `linear` in counts with fixed factors, or `other`."""
+        if expr in formulas:
+            return self._degree(formulas[expr], formulas)
+        if expr.is_Symbol:
+            is_random = expr in self._jumps.identity
+            return "linear" if expr in self._jumps.counts else "random" if is_random else "fixed"
+        kinds = [self._degree(part, formulas) for part in expr.args]
+        if "other" in kinds:
+            return "other"
+        if isinstance(expr, Mean) or (isinstance(expr, Variance) and "linear" not in kinds):
+            return "fixed"
+        if "linear" not in kinds:
+            return "random" if "random" in kinds else "fixed"
+        is_scaled = sorted(kinds)[:-1] == ["fixed"] * (len(kinds) - 1)
+        is_branch = isinstance(expr, sympy.functions.elementary.piecewise.ExprCondPair)
+        if isinstance(expr, sympy.Piecewise):
+            conditions = (self._degree(condition, formulas) for _, condition in expr.args)
+            return "linear" if set(conditions) == {"fixed"} else "other"
+        return "linear" if expr.is_Add or is_branch or (expr.is_Mul and is_scaled) else "other"
