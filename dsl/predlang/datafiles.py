@@ -15,7 +15,8 @@ _MARKS = (
 )
 
 
-def read_source(path: Path, named_at: Span | None = None) -> Source:
+def read_source(path: Path, named_at: Span | None = None, fallback: str = "") -> Source:
+    """`fallback` is the encoding to assume for a file that is not UTF-8."""
     try:
         content = path.read_bytes()
     except (OSError, ValueError) as problem:
@@ -25,6 +26,8 @@ def read_source(path: Path, named_at: Span | None = None) -> Source:
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as problem:
+        if fallback:
+            return Source(str(path), plain_lines(content.decode(fallback, "replace")), path)
         line = content.count(b"\n", 0, problem.start) + 1
         message = f"line {line} of `{path}` is not UTF-8 text"
         raise fault("E101", message, named_at, "save the file as UTF-8") from None
@@ -59,12 +62,12 @@ class Sheet:
 
 def read_sheet(path: Path, named_at: Span | None = None) -> Sheet:
     """A table separated by commas, semicolons, tabs or spaces. `#` starts a comment line."""
-    source = read_source(path, named_at)
+    source = read_source(path, named_at, "cp1252")  # what Excel writes for `°C`
     lines, start = [], 0
-    for line in source.text.split("\n"):
-        if line.strip(" \t,;") and not line.lstrip().startswith("#"):
-            lines.append(Span(source, start, start + len(line)))
-        start += len(line) + 1
+    for text in source.text.split("\n"):
+        if text.strip(" \t,;") and not text.lstrip().startswith("#"):
+            lines.append(Span(source, start, start + len(text)))
+        start += len(text) + 1
     if len(lines) < 2:
         raise fault("E105", f"`{path}` needs a row of names and a row of values", named_at)
     separator = next((mark for mark in "\t;," if mark in lines[0].text), " ")
@@ -72,6 +75,8 @@ def read_sheet(path: Path, named_at: Span | None = None) -> Sheet:
     for line, row in zip(lines[1:], rows, strict=True):
         if len(row) != len(header):
             raise fault("E105", f"this row has {len(row)} values for {len(header)} columns", line)
+    while len(header) > 1 and not any(row[-1].text for row in (header, *rows)):
+        header, *rows = (row[:-1] for row in (header, *rows))
     return Sheet(header, tuple(rows))
 
 

@@ -17,6 +17,7 @@ Settings = Mapping[str, Any] | Texts
 
 _KINDS: dict[str, type] = {"set": s.Set, "use": s.Use, "replace": s.Replace, "remove": s.Remove}
 _NUMBER_AND_UNIT = re.compile(r"(.*[\d.)}])\s+((?:1/|/)?(?:[^\W\d]|[%°])[^\[\],=]*)")
+_TOUCHING_UNIT = re.compile(r"((?:.*=\s*)?-?[\d.]+)((?![eE][-+]?\d)(?:[^\W\d_]|°)+|%)")
 
 
 def texts(given: Any, flag: str) -> list[str]:
@@ -62,8 +63,8 @@ def as_text(value: Any) -> str:
 
 
 def with_unit_brackets(text: str) -> str:
-    """`14 h` as `14 [h]`."""
-    match = _NUMBER_AND_UNIT.fullmatch(text.strip())
+    """`14 h` and `14h` as `14 [h]`."""
+    match = _NUMBER_AND_UNIT.fullmatch(text.strip()) or _TOUCHING_UNIT.fullmatch(text.strip())
     is_formula = re.search(r"\b(if|and|or|for)\b", text)
     return f"{match[1]} [{match[2]}]" if match and not is_formula else text
 
@@ -79,7 +80,7 @@ def changes(word: str, given: Settings, origin: str = "") -> list[Flag]:
     found: list[Any] = []
     for text in written(given, word):
         if word == "set":
-            text = ", ".join(map(with_unit_brackets, split(text))) if " " in text else text
+            text = ", ".join(map(with_unit_brackets, split(text)))
         source = Source(f"--{origin or word}", text, is_flag=True)
         try:
             statements = parse(source, word)

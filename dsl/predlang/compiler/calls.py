@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import sympy
+from sympy import Expr
 
-from predlang.compiler import builtins
+from predlang.compiler import builtins, inference
 from predlang.compiler.builtins import Rule
 from predlang.compiler.context import Context
 from predlang.compiler.dimensions import DURATION, PURE, Powers
@@ -56,7 +57,9 @@ class Calls(Expressions):
             raise fault("E106", f"this expands to more than {MOST_CALLS} calls", node.span)
         earlier = len(self.complaints)
         try:
-            result = self.body(element, function, local)
+            if not self.units.is_plain(node.span) and not self._inside_library:
+                local = self._with_units(node, element, function, local)
+            result = self.body(element, function, _opened(local))
         except PredError as problem:
             if not function.name.startswith(BUILT_IN):
                 raise
@@ -69,22 +72,61 @@ class Calls(Expressions):
             self.complain(f"the units of these arguments do not fit `{name}`", node.span, hint)
         return result
 
+    @property
+    def _inside_library(self) -> bool:
+        return any(element.name.startswith(BUILT_IN) for element in self._inside)
+
+    def assumed(self, term: Term, wanted: Powers | None, span: Span) -> Term:
+        known = wanted is None or inference.is_known(wanted)
+        return super().assumed(term, wanted, span) if known and not self._inside_library else term
+
+    def _with_units(
+        self, node: n.Call, element: Element, function: s.Function, local: dict[str, Term]
+    ) -> dict[str, Term]:
+        """Bare arguments in the units of their file. A trial shows which dimension each needs."""
+        spans = dict(zip(local, (given.span for given in node.arguments), strict=True))
+        unknowns = {
+            name: inference.unknown(f"{name} {len(self._inside)}")
+            for name, term in local.items()
+            if term.bare and not term.is_flexible
+        }
+        if not unknowns:
+            return local
+        trial = {x: replace(local[x], dimension=unknowns[x], bare=False) for x in unknowns}
+        kept = self.complaints, self.mismatches, self.report
+        self.complaints, self.mismatches, self.report = [], [], lambda _: None
+        try:
+            result = self.body(element, function, _opened(local | trial))
+            conditions = self.mismatches
+        finally:
+            self.complaints, self.mismatches, self.report = kept
+        fitted = {}
+        for name, unknown in unknowns.items():
+            dimension = inference.solved(unknown, conditions)
+            if inference.is_known(dimension):
+                value = self.fit(local[name], dimension, spans[name], "").expr
+                fitted[name] = replace(local[name], expr=value)
+            elif result.measured:
+                message = f"`{spans[name].text}` has no unit, and is not converted"
+                self.warn(message, spans[name], "write its unit, or make it a param with one")
+        return local | fitted
+
     def _argument(self, node: n.Expr, unit: n.Unit | None) -> Term:
         term = self.term(node, labels=isinstance(node, n.Name) and not self.declared_name(node))
         if unit:
             term = self.as_number(term, node.span)
+            term = self.beside(term, self.named(term.expr, unit), node.span)
             fitted = self.fit(term, self.units.dimension(unit), node.span, "this argument")
             return replace(self.named(fitted.expr, unit), indexed=term.indexed)
-        # A bare number takes whichever unit the function needs.
-        return replace(term, dimension=None, bare=False) if term.bare else term
+        return term
 
     def body(self, element: Element, function: s.Function, local: Mapping[str, Term]) -> Term:
         outer, self.local = self.local, {**index_terms(element.spot.bound), **local}
         self._inside.append(element)
         try:
             value = entry_for(function.value, element.spot)
-            result = self.number(value)
-            return self.labelled(result, function.unit, value.span) if function.unit else result
+            unit = function.unit
+            return self.with_unit(value, unit, value.span) if unit else self.number(value)
         finally:
             self.local = outer
             self._inside.pop()
@@ -96,6 +138,10 @@ class Calls(Expressions):
             self._argument(node.arguments[0], unit),
             self.context.term_of(element, node.span),
         )
+        if not unit and x.declared and self.units.scale(x.declared) != 1:
+            name, given = table.target.name.id, node.arguments[0].span
+            message = f"the knots of `{name}` have no unit, and are not read in [{x.declared.text}]"
+            self.warn(message, given, f"declare it: `table {name}(x [{x.declared.text}]) ...`")
         self.saw_name_without_unit |= result.unchecked
         return replace(result, expr=Lookup(result.expr, x.expr))
 
@@ -116,7 +162,11 @@ class Calls(Expressions):
         if word in builtins.ROOTS:
             _count_arguments(node, ["x"])
             root = Term(builtins.ROOTS[word], bare=True)
-            return self.raised(self.number(node.arguments[0]), root, node.span)
+            term = self.number(node.arguments[0])
+            if word == "sqrt":
+                return self.raised(term, root, node.span)
+            size = self.raised(replace(term, expr=abs(term.expr)), root, node.span)
+            return replace(size, expr=sympy.sign(term.expr) * size.expr)
         if word == "pow":
             _count_arguments(node, ["x", "y"])
             base, exponent = map(self.number, node.arguments)
@@ -148,15 +198,29 @@ class Calls(Expressions):
             values, shared = self.alike(terms, spans, "compare")
             dimension = PURE if rule is Rule.RATIO else shared
         self.require_defined(values, span)
-        unit = self.units.bare(dimension, span) if rule is Rule.WHOLE and dimension else 1
+        unit = self._step(terms[0], spans[0]) if rule is Rule.WHOLE else 1
         value = builtins.computed(build, [value / unit for value in values], span) * unit
         result = derived(value, dimension, *terms)
         if rule in (Rule.ALIKE, Rule.WHOLE):
             return result
         return replace(result, measured=False, converted=rule is Rule.ANGLE or word == "atan2")
 
+    def _step(self, term: Term, span: Span) -> Expr:
+        """The unit to round in: a name's own, or else that of the file."""
+        if term.declared:
+            return self.units.scale(term.declared)
+        if not term.dimension:
+            return sympy.S.One
+        others = self.units.other_sizes(DURATION, span) if term.dimension["[time]"] else []
+        if others and not self.context.follows_time(term.expr):
+            message = f"`{span.text}` could be rounded in more than one unit of time"
+            hint = f"divide it by the one that is meant, such as (1 [{others[0]}])"
+            raise fault("E403", message, span, hint)
+        return self.units.bare(term.dimension, span)
+
     def _require_pure(self, term: Term, span: Span, word: str) -> None:
         if term.dimension:
+            self.mismatches.append(term.dimension)
             unit = self.units.readings(term.dimension, span)[0]
             message = f"`{word}` needs a pure number, but this is in [{unit}]"
             self.complain(message, span, f"divide by a value in that unit, such as (1 [{unit}])")
@@ -182,7 +246,7 @@ class Calls(Expressions):
         if word == "mean":
             return replace(term, expr=Mean(term.expr))
         squared = None if term.dimension is None else term.dimension**2
-        return replace(term, expr=Variance(term.expr), dimension=squared)
+        return replace(term, expr=Variance(term.expr), dimension=squared, declared=None)
 
     def reduction(self, node: n.Reduction) -> Term:
         word = node.function.id
@@ -228,6 +292,14 @@ class Calls(Expressions):
             for name, term in self.local.items()
             if term.label or (term.indexed and term.expr.is_Integer)
         }
+
+
+def _opened(arguments: dict[str, Term]) -> dict[str, Term]:
+    """A bare number fits whichever unit a function needs."""
+    return {
+        name: replace(term, dimension=None, bare=False) if term.bare else term
+        for name, term in arguments.items()
+    }
 
 
 def _count_arguments(node: n.Call, formal: list[str]) -> None:

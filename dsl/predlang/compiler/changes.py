@@ -53,6 +53,8 @@ class Slot:
     options: Options = ()
     removed: bool = False
     replaced: Change | None = None
+    original: s.Named | None = None  # what the first `replace` took away
+    is_patch: bool = False  # stands in for some members of an earlier statement
 
 
 def strongest(changes: Iterable[Change]) -> Change | None:
@@ -145,6 +147,7 @@ class Editor:
         first = reached[0]
         for slot in reached:
             slot.removed = slot is not first
+        first.original = first.original or first.statement
         first.statement = _inheriting(edit.statement, first.statement)
         first.options, first.replaced = (), change
         return True
@@ -159,7 +162,8 @@ class Editor:
         """A change to one member of a statement that covers a group."""
         edit = change.statement
         if isinstance(edit, s.Replace):
-            patch = Slot(_inheriting(edit.statement, whole.statement), replaced=change)
+            statement = _inheriting(edit.statement, whole.statement)
+            patch = Slot(statement, replaced=change, is_patch=True)
             self.slots.insert(next(i for i, x in enumerate(self.slots) if x is whole) + 1, patch)
         else:
             message = "one member of an indexed statement cannot be removed"

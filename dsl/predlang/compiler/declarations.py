@@ -56,6 +56,9 @@ def _range(reader: Reader, statement: s.Variable) -> dict[str, Any]:
     low, high = -sympy.oo, sympy.oo
     if statement.range:
         ends = (statement.range.low, statement.range.high)
+        if statement.unit is None and isinstance(last := ends[1], n.Labelled):
+            message = f"`{statement.name}` has no declared unit to convert this to"
+            raise fault("E402", message, last.unit.span, "put the unit before `in`")
         low, high = (reader.constant(end, statement.unit, "a range") for end in ends)
     elif isinstance(statement, s.Stage) or (statement.integer and isinstance(statement, s.State)):
         low = sympy.S.Zero
@@ -151,6 +154,8 @@ def definition(context: Context, element: Element, statement: s.Definition) -> D
     reader = Reader(context, element.spot.bound)
     value = reader.value(entry_for(statement.value, element.spot), statement.unit)
     fields, term = common(context, element), replace(value, expr=symbol(element.name))
+    if not statement.unit:
+        term = replace(term, declared=None)
     if value.bare:
         term = reader.named(term.expr, None)
     elif value.dimension and not (statement.unit or value.unchecked):
@@ -161,9 +166,17 @@ def definition(context: Context, element: Element, statement: s.Definition) -> D
                 f"though the model also uses {listed(rivals)}"
             )
             context.report(Diagnostic("W401", message, statement.target.span))
+    elif statement.output and value.measured and value.unchecked and not statement.unit:
+        _doubt_unit(reader, statement)
     if context.varying_parts(value.expr):
         context.varying.add(term.expr)
     return Definition(**fields, value=value.expr, output=statement.output), term
+
+
+def _doubt_unit(reader: Reader, output: s.Definition) -> None:
+    if rivals := reader.units.rivals():
+        message = f"the unit of `{output.name}` is unknown, and the model uses {listed(rivals)}"
+        reader.warn(message, output.target.span)
 
 
 def window(context: Context, element: Element, statement: s.Window) -> Declared:
@@ -179,6 +192,7 @@ def window(context: Context, element: Element, statement: s.Window) -> Declared:
 def function(context: Context, element: Element, statement: s.Function) -> None:
     """Calls are written out in place. This finds the errors of a function that none calls."""
     reader, local = Reader(context, {}), {}
+    reader.report = lambda _: None  # doubts about units can be judged only in a call
     for argument in statement.arguments:
         if argument.name.id in local:
             message = f"`{argument.name.id}` is an argument twice"

@@ -74,7 +74,7 @@ def standard_unit(name: str) -> Atom | None:
 def _ask(name: str) -> tuple[str, list[tuple[str, str]]] | None:
     import pint
 
-    registry = pint.get_application_registry().get()
+    registry = pint.get_application_registry().get()  # type: ignore[no-untyped-call]
     try:
         full_name = registry.get_name({"%": "percent", "°C": "degC", "°F": "degF"}.get(name, name))
     except (pint.PintError, ValueError):

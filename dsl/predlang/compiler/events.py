@@ -1,5 +1,7 @@
 """Events and their actions."""
 
+from typing import Any
+
 import sympy
 
 from predlang.compiler.context import Context
@@ -18,7 +20,7 @@ MOST_ACTIONS = 200_000
 def event(context: Context, element: Element, statement: s.Event) -> p.Event:
     guard, rate = pace(context, element, statement.span)
     actions = () if guard is sympy.false else _actions(context, element, statement.span)
-    fields = common(element) | {"guard": guard, "actions": actions}
+    fields: dict[str, Any] = {**common(element), "guard": guard, "actions": actions}
     time = Reader(context, element.spot.bound).fixed_time
     match statement.timing:
         case s.At():
@@ -88,8 +90,8 @@ def _assignment(reader: Reader, action: s.Assign | s.Draw, target: n.Name | n.In
         return p.Assign(state.expr, reader.label(action.value, state.labels).expr, action.span)
     state = reader.as_number(state, target.span)
     if isinstance(action, s.Draw):
-        drawn = reader.distribution(action.distribution, state.dimension)
+        drawn = reader.distribution(action.distribution, state)
         return p.Assign(state.expr, drawn, action.span)
-    value = reader.fitted(action.value, state.dimension, f"a value for `{target.span.text}`").expr
+    value = reader.fitted(action.value, state, f"a value for `{target.span.text}`").expr
     after = {"=": value, "+=": state.expr + value, "-=": state.expr - value}[action.op]
     return p.Assign(state.expr, after, action.span)

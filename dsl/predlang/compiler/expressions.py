@@ -1,5 +1,6 @@
 """Syntax trees of expressions to SymPy, with their units. Calls are in calls.py."""
 
+import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -18,6 +19,7 @@ from predlang.diagnostics import PredError, Span, did_you_mean, fault, listed
 from predlang.model.functions import TIME, indicator, parts
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
+from predlang.syntax.trailing_units import last_number
 
 _RELATIONS = {
     "<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge, "==": sympy.Eq, "!=": sympy.Ne,
@@ -39,7 +41,7 @@ def index_terms(bound: Bound) -> dict[str, Term]:
 
 class Expressions(UnitCheck):
     def __init__(self, context: Context, local: Mapping[str, Term]) -> None:
-        super().__init__(context.units)
+        super().__init__(context.units, context.report)
         self.context, self.local = context, dict(local)
         self.saw_name_without_unit = False
 
@@ -76,7 +78,8 @@ class Expressions(UnitCheck):
             case n.If():
                 return self._conditional(node, labels)
             case n.Labelled(value, unit):
-                labelled = self.labelled(self.number(value), unit, node.span)
+                self.units.require_clock(unit)
+                labelled = self.with_unit(value, unit, node.span)
                 return replace(labelled, converted=not labelled.dimension)
             case n.Call():
                 return self.call(node)
@@ -86,6 +89,21 @@ class Expressions(UnitCheck):
 
     def number(self, node: n.Expr) -> Term:
         return self.as_number(self.term(node), node.span)
+
+    def with_unit(self, node: n.Expr, unit: n.Unit, span: Span) -> Term:
+        term, last = self.number(node), last_number(node)
+        if (
+            last
+            and float(last.text) not in (0, math.inf)
+            and term.dimension
+            and not self.complaints
+        ):
+            usual = self.units.readings(term.dimension, span)
+            if self.units.bare(term.dimension, last.span) != self.units.scale(unit):
+                message = f"`{last.text}` is in [{usual[0]}], as [{unit.text}] is for the whole"
+                hint = f"write ({last.text} [{unit.text}]) or ({last.text} [{usual[0]}])"
+                self.warn(message, last.span, hint)
+        return self.labelled(term, unit, span)
 
     def as_number(self, term: Term, span: Span) -> Term:
         if term.label or term.labels:
@@ -186,14 +204,20 @@ class Expressions(UnitCheck):
         if not names.statements(space, full):
             hint = did_you_mean(full, names.known(space)) or "name a flow, capture or event"
             raise fault("E204", f"there is no {space} `{name.id}`", name.span, hint)
-        key = tuple(map(self.member, node.indices)) if isinstance(node, n.Index) else ()
+        indices = node.indices if isinstance(node, n.Index) else ()
+        example = next(iter(names.elements(space, full)), ()) if indices else ()
+        named = [isinstance(member, str) for member in example] + [True] * len(indices)
+        key = tuple(map(self.member, indices, named))
         return names.element(space, full, key, node.span)
 
-    def member(self, node: n.Expr) -> Member:
+    def member(self, node: n.Expr, named: bool) -> Member:
+        """Among numbered members, a param goes before a member of another group."""
+        if isinstance(node, n.Name) and not named and self.declared_name(node):
+            return self.whole(self.number(node), node.span)
         if isinstance(node, n.Name) and node.id not in self.local and not self.declared_name(node):
             if self.context.names.statements("group", node.full):
                 raise self.undefined(node)
-            if self.context.names.labels and len(node.id) > 1:
+            if named and self.context.names.labels and node.id != "t":
                 return node.id
         term = self.term(node, labels=True)
         return term.label or self.whole(self.as_number(term, node.span), node.span)

@@ -4,6 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from predlang.compiler.changes import Change, Slot
 from predlang.compiler.compose import Composition
@@ -19,13 +20,21 @@ Key = tuple[Member, ...]
 Bound = Mapping[str, Member]  # index variables and their members
 
 
+class Axis(NamedTuple):
+    """One group of a target, and the place of a member in it."""
+
+    members: Sequence[Member]
+    position: int
+    former: tuple[str, ...] = ()  # the members before a `replace`, for which lists may be written
+
+
 @dataclass(frozen=True)
 class Spot:
     """One combination of members that a target covers."""
 
     key: Key
     bound: Bound
-    axes: tuple[tuple[Sequence[Member], int], ...]  # for each group: its members, and which
+    axes: tuple[Axis, ...]
 
 
 @dataclass(eq=False)
@@ -130,11 +139,17 @@ class Names:
             member = self._member(slot, at.bound)
             yield from self._spots(rest, Spot((*at.key, member), at.bound, at.axes))
             return
-        members = self.group(group, at.bound)
+        members, former = self.group(group, at.bound), self._former(group)
         for position, member in enumerate(members):
             more = {slot.variable.id: member} if isinstance(slot, n.Binder) else {}
-            axes = (*at.axes, (members, position))
+            axes = (*at.axes, Axis(members, position, former))
             yield from self._spots(rest, Spot((*at.key, member), {**at.bound, **more}, axes))
+
+    def _former(self, group: n.Name | n.Range) -> tuple[str, ...]:
+        old = self._slots["group", group.full][0].original if isinstance(group, n.Name) else None
+        if not (isinstance(old, s.Group) and isinstance(old.members, tuple)):
+            return ()
+        return tuple(x.id if isinstance(x, n.Name) else x.text for x in old.members)
 
     def _as_group(self, slot: n.Expr, bound: Bound) -> n.Name | None:
         if (
@@ -172,7 +187,7 @@ class Names:
                 earlier = elements.get(spot.key)
                 if len(target.slots) != len(slots[0].statement.target.slots):
                     earlier = next(iter(elements.values()), None)
-                elif slot.replaced and slot is not slots[0]:
+                elif slot.is_patch:
                     if earlier is None:
                         raise self._no_member(slot.statement.name, spot.key, elements, target.span)
                     earlier = None
@@ -228,7 +243,7 @@ def _whole(elements: dict[Key, Element]) -> Iterator[Spot]:
     places = [{member: at for at, member in enumerate(axis)} for axis in axes]
     for key in elements:
         at = (place[member] for place, member in zip(places, key, strict=True))
-        yield Spot(key, {}, tuple(zip(axes, at, strict=True)))
+        yield Spot(key, {}, tuple(map(Axis, axes, at)))
 
 
 def entry_for(value: n.Expr, spot: Spot) -> n.Expr:
@@ -236,30 +251,34 @@ def entry_for(value: n.Expr, spot: Spot) -> n.Expr:
     if isinstance(value, n.Labelled) and isinstance(value.value, n.Listing):
         inner = entry_for(value.value, spot)
         return n.Labelled(inner, value.unit, span=inner.span)
-    for members, position in spot.axes:
+    for axis in spot.axes:
         if isinstance(value, n.Listing):
-            value = _entry(value, members, position)
+            value = _entry(value, axis)
     if isinstance(value, n.Listing):
         hint = "index the name by a group, as in w[prey]"
         raise fault("E207", "a list needs a group to spread over", value.span, hint)
     return value
 
 
-def _entry(listing: n.Listing, members: Sequence[Member], position: int) -> n.Expr:
-    entries = listing.entries
+def _entry(listing: n.Listing, axis: Axis) -> n.Expr:
+    entries, (members, position, former) = listing.entries, axis
     if position > 0 and entries[0].key is None and len(entries) == len(members):
         return entries[position].value  # the first member has checked the list
     if all(entry.key is None for entry in entries):
+        if len(members) != len(entries) == len(former) and str(members[position]) in former:
+            return entries[former.index(str(members[position]))].value
         if len(entries) != len(members):
             message = f"this list has {len(entries)} values for {len(members)} members"
             raise fault("E207", message, listing.span, f"they are {listed(members)}")
         return entries[position].value
-    keyed, words = {}, {*map(str, members), "else"}
+    keyed, words = {}, {*map(str, members), *former, "else"}
     for entry in entries:
         if entry.key is None:
             raise fault("E207", "name every value of a list, or none", entry.span, "add its member")
         if entry.key not in words:
-            hint = did_you_mean(entry.key, words) or f"the members are {listed(members)}"
+            hint = (
+                did_you_mean(entry.key, map(str, members)) or f"the members are {listed(members)}"
+            )
             raise fault("E207", f"`{entry.key}` is not a member of the group", entry.span, hint)
         if entry.key in keyed:
             raise fault("E201", f"`{entry.key}` is listed twice", entry.span, "list it once")

@@ -7,11 +7,11 @@ import sympy
 from sympy import Expr
 
 from predlang.compiler.context import Context
-from predlang.compiler.dimensions import DURATION, PURE, Powers
+from predlang.compiler.dimensions import DURATION, Powers
 from predlang.compiler.names import Element
 from predlang.compiler.reader import Reader, reference_to
-from predlang.compiler.terms import Term
-from predlang.diagnostics import Span, fault
+from predlang.compiler.terms import UNKNOWN, Term
+from predlang.diagnostics import PredError, Span, fault
 from predlang.model.functions import count_of, rate_of
 from predlang.model.processes import Assign, Capture, Clearing, Equation, Flow
 from predlang.model.quantities import State
@@ -49,14 +49,15 @@ def pace(context: Context, element: Element, used_at: Span) -> tuple[Expr, Term 
 
 def tally(context: Context, kind: str, element: Element, used_at: Span) -> Term:
     statement, name = element.statement, process_name(element)
-    dimension = _counted(context, element)
+    dimension = _counted(context, element).dimension
     if kind == "count":
         term = Term(count_of(name), dimension, measured=bool(dimension))
     elif isinstance(statement, s.Event) and not isinstance(statement.timing, s.At):
         message = f"`{element.name}` is not a random event, so it has no rate"
         raise fault("E205", message, used_at, f"count({element.name}) gives its firings")
     else:
-        pace(context, element, used_at)
+        for one in (element, *element.more):
+            pace(context, one, used_at)
         dimension = dimension / DURATION if dimension is not None and context.units.time else None
         term = Term(rate_of(name), dimension, measured=True)
     context.varying.add(term.expr)
@@ -70,6 +71,10 @@ class _Share:
     span: Span
 
     @property
+    def is_plain(self) -> bool:
+        return bool(self.coefficient.expr == 1) and not self.coefficient.dimension
+
+    @property
     def counted(self) -> Powers | None:
         """The dimension of the flow that this share calls for."""
         state, coefficient = self.state.dimension, self.coefficient.dimension
@@ -78,18 +83,24 @@ class _Share:
         return state / coefficient
 
 
-def _counted(context: Context, element: Element) -> Powers | None:
-    """The dimension of count() for a process."""
+def _counted(context: Context, element: Element) -> Term:
+    """What a process counts, for its unit."""
     statement, reader = element.statement, Reader(context, element.spot.bound)
     if isinstance(statement, s.Clearing):
-        return reader.amount(reference_to(element.statement.target, element.spot.key))[1].dimension
+        return reader.amount(reference_to(element.statement.target, element.spot.key))[1]
     if not isinstance(statement, s.Flow):
-        return PURE
-    constant = not any(isinstance(node, n.Call) for node in n.walk(statement.guard))
-    if constant and reader.guard(statement.guard) is sympy.false:
-        return None
-    takes, gives = _sides(context, element, statement)
-    return next((share.counted for share in takes + gives if share.counted is not None), None)
+        return Term(sympy.S.One)
+    try:
+        takes, gives = _sides(context, element, statement)
+    except PredError:
+        # Only now, as a guard may itself use count().
+        if reader.guard(statement.guard) is sympy.false:
+            return UNKNOWN
+        raise
+    for share in takes + gives:
+        if share.counted is not None:
+            return share.state if share.is_plain else Term(sympy.S.One, share.counted)
+    return UNKNOWN
 
 
 def _sides(context: Context, element: Element, flow: s.Flow) -> list[list[_Share]]:
@@ -117,7 +128,7 @@ def flow(context: Context, element: Element, statement: s.Flow) -> Flow:
     guard, rate = pace(context, element, statement.span)
     if rate is None:
         return Flow(**common(element), rate=sympy.S.Zero, takes=())
-    sides, counted = _sides(context, element, statement), _counted(context, element)
+    sides, counted = _sides(context, element, statement), _counted(context, element).dimension
     for share in (*sides[0], *sides[1]):
         if counted is not None and share.counted not in (None, counted) and not rate.unchecked:
             assert share.state.dimension is not None
@@ -141,8 +152,9 @@ def _continuous(context: Context, element: Element) -> Term:
 
 def equation(context: Context, element: Element, statement: s.Derivative) -> Equation:
     state, name = _continuous(context, element), f"{element.name}'"
-    rate = Reader(context, element.spot.bound).rate(statement.rate, state.dimension, f"`{name}`")
-    return Equation(**common(element) | {"name": name}, state=state.expr, rate=rate.expr)
+    rate = Reader(context, element.spot.bound).rate(statement.rate, state, f"`{name}`")
+    fields: dict[str, Any] = {**common(element), "name": name}
+    return Equation(**fields, state=state.expr, rate=rate.expr)
 
 
 def clearing(context: Context, element: Element, statement: s.Clearing) -> Clearing:
@@ -156,7 +168,7 @@ def capture(context: Context, element: Element, statement: s.Capture) -> Capture
     reader = Reader(context, element.spot.bound)
     guard, rate = pace(context, element, statement.span)
     owner, state = reader.amount(statement.state)
-    amount = reader.fitted(statement.amount, state.dimension, "what a capture adds").expr
+    amount = reader.fitted(statement.amount, state, "what a capture adds").expr
     declared = context.quantities.get(owner.name)
     high = declared.high if isinstance(declared, State) else sympy.oo
     after = state.expr + amount

@@ -9,15 +9,17 @@ from sympy import Expr
 from predlang.compiler import builtins
 from predlang.compiler.calls import Calls
 from predlang.compiler.context import Context
-from predlang.compiler.dimensions import DURATION, PURE, Powers
+from predlang.compiler.dimensions import DURATION, PURE
 from predlang.compiler.expressions import index_terms
 from predlang.compiler.names import Bound, Element, Key
 from predlang.compiler.terms import Term
-from predlang.diagnostics import Diagnostic, ModelError, Span, did_you_mean, fault, listed
+from predlang.diagnostics import ModelError, Span, did_you_mean, fault, listed
 from predlang.model.processes import Distribution
 from predlang.model.quantities import Param
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
+
+_PURE_NUMBER = Term(sympy.S.One)
 
 
 class Reader(Calls):
@@ -34,16 +36,19 @@ class Reader(Calls):
         return term
 
     def value(self, node: n.Expr, unit: n.Unit | None) -> Term:
-        term = self.number(node)
-        return self.finished(self.labelled(term, unit, node.span) if unit else term, node.span)
+        term = self.with_unit(node, unit, node.span) if unit else self.number(node)
+        return self.finished(term, node.span)
 
     def constant(self, node: n.Expr, unit: n.Unit | None, what: str) -> Expr:
         expr = self.value(node, unit).expr
         self.context.require_constant(expr, node.span, what)
         return expr
 
-    def fitted(self, node: n.Expr, dimension: Powers | None, what: str) -> Term:
-        return self.finished(self.fit(self.number(node), dimension, node.span, what), node.span)
+    def fitted(self, node: n.Expr, like: Term, what: str, power: int = 1) -> Term:
+        """A value in the unit of `like`, or in a power of it."""
+        term = self.beside(self.number(node), like, node.span, power)
+        wanted = None if like.dimension is None else like.dimension**power
+        return self.finished(self.fit(term, wanted, node.span, what), node.span)
 
     def label(self, node: n.Expr, labels: tuple[str, ...]) -> Term:
         term = self.term(node, labels)
@@ -53,37 +58,38 @@ class Reader(Calls):
     def guard(self, node: n.Expr | None) -> Expr:
         return self.finished(self.condition(node), node.span).expr if node else sympy.true
 
-    def rate(self, node: n.Expr, of: Powers | None, what: str) -> Term:
+    def rate(self, node: n.Expr, of: Term, what: str) -> Term:
         return self._timed(node, -1, of, what)
 
     def time(self, node: n.Expr) -> Expr:
-        return self._timed(node, 1, PURE, "a time").expr
+        return self._timed(node, 1, _PURE_NUMBER, "a time").expr
 
     def fixed_time(self, node: n.Expr) -> Expr:
         expr = self.time(node)
         self.context.require_constant(expr, node.span, "this time")
         return expr
 
-    def _timed(self, node: n.Expr, power: int, of: Powers | None, what: str) -> Term:
-        term = self.number(node)
-        if term.bare and of is None:
-            of = PURE
-        wanted = of * DURATION**power if of is not None and self.units.time else None
-        term = self.finished(self.fit(term, wanted, node.span, what), node.span)
-        ratio = self.units.clock_ratio(node.span)
-        if ratio == 1 or not (term.unchecked or term.dimension is None):
+    def _timed(self, node: n.Expr, power: int, of: Term, what: str) -> Term:
+        term = self.beside(self.number(node), of, node.span)
+        counted = PURE if term.bare and of.dimension is None else of.dimension
+        if term.dimension is None:  # its time unit is dealt with below
+            term = replace(self.assumed(term, counted, node.span), measured=term.measured)
+        elif counted is not None and self.units.time:
+            term = self.fit(term, counted * DURATION**power, node.span, what)
+        elif term.bare:
+            term = self.fit(term, counted, node.span, what)
+        term = self.finished(term, node.span)
+        if self.units.one_clock or not (term.unchecked or term.dimension is None):
             return term
-        if not term.measured:  # nothing in it was converted, so it is in its own file's time
-            return replace(term, expr=term.expr * ratio**power)
+        # If nothing in it was converted, it is all in its own file's time.
+        ratio = sympy.S.One if term.measured else self.units.clock_ratio(node.span)
         for part in self.context.reach(term.expr):
             quantity = self.context.quantities.get(getattr(part, "name", ""))
-            if isinstance(quantity, Param) and not quantity.unit.text:
-                message = (
-                    f"`{quantity.name}` has no unit, so it is not converted from this file's "
-                    f"time unit to [{self.units.time}]"
-                )
-                self.context.report(Diagnostic("W401", message, node.span))
-        return term
+            is_open = isinstance(quantity, Param) and not quantity.unit.text
+            if quantity and is_open and self.units.clock_ratio(quantity.span) != ratio:
+                message = f"`{quantity.name}` has no unit, and its file has another time unit"
+                self.warn(message, node.span, "declare its unit, so that it can be converted")
+        return replace(term, expr=term.expr * ratio**power)
 
     def state(self, node: n.Name | n.Index) -> tuple[Element, Term]:
         element = self.element(node)
@@ -97,7 +103,7 @@ class Reader(Calls):
         element, term = self.state(node)
         return element, self.as_number(term, node.span)
 
-    def distribution(self, node: n.Call, dimension: Powers | None) -> Distribution:
+    def distribution(self, node: n.Call, like: Term) -> Distribution:
         name = n.base_name(node.callee)
         formal = builtins.DISTRIBUTIONS.get(name.id)
         if formal is None:
@@ -109,8 +115,8 @@ class Reader(Calls):
             raise fault("E206", message, node.span, f"write {name.id}({', '.join(formal)})")
         arguments = []
         for given, (role, power) in zip(node.arguments, formal.items(), strict=True):
-            wanted = PURE if not power else None if dimension is None else dimension**power
-            arguments.append(self.fitted(given, wanted, f"`{role}`").expr)
+            unit = like if power else _PURE_NUMBER
+            arguments.append(self.fitted(given, unit, f"`{role}`", power).expr)
         return Distribution(name.id, tuple(arguments))
 
 

@@ -8,7 +8,7 @@ from predlang.compiler import declarations, events, processes, tables
 from predlang.compiler.context import Context
 from predlang.compiler.names import Bound, Element
 from predlang.compiler.reader import Reader, reference_to
-from predlang.compiler.terms import Term
+from predlang.compiler.terms import UNKNOWN, Term
 from predlang.diagnostics import Span, fault
 from predlang.model.model import Observation
 from predlang.model.processes import Process
@@ -60,7 +60,8 @@ class Resolver(Context):
             name = slot.statement.target.name
             about_a_state = isinstance(slot.statement, s.Derivative | s.Clearing | s.History)
             with self.reporting():
-                if slot.statement.space == "value" and name.id in ("t", *RESERVED):
+                is_value = about_a_state or slot.statement.space == "value"
+                if is_value and name.id in ("t", *RESERVED):
                     raise fault("E203", f"`{name.id}` is reserved for time", name.span)
                 if "." in name.id and not (about_a_state or slot.replaced):
                     hint = "use `_` in a name of your own, or put `replace` before this"
@@ -118,7 +119,8 @@ class Resolver(Context):
                 if about.expr not in self.varying:
                     message = f"`{element.name}` is constant, so it has no history"
                     raise fault("E205", message, statement.target.span, "name a state")
-                unit = getattr(self.names.statements("value", statement.name)[0], "unit", None)
+                declared = next(iter(self.names.statements("value", statement.name)), None)
+                unit = getattr(declared, "unit", None)
                 found[about.expr] = reader.value(statement.value, unit).expr
         return found
 
@@ -128,7 +130,7 @@ class Resolver(Context):
             statement, reader = element.statement, Reader(self, element.spot.bound)
             assert isinstance(statement, s.Observe)
             with self.reporting():
-                distribution = reader.distribution(statement.distribution, None)
+                distribution = reader.distribution(statement.distribution, UNKNOWN)
                 found.append(Observation(element.name, distribution, statement.span))
         return found
 

@@ -1,9 +1,12 @@
 """Tables: functions from data, written in the model or read from a file."""
 
+import re
+
 from predlang.compiler.context import Context
 from predlang.compiler.declarations import Declared, common
 from predlang.compiler.names import Element
 from predlang.compiler.reader import Reader
+from predlang.datafiles import Sheet
 from predlang.diagnostics import did_you_mean, fault, listed
 from predlang.model.quantities import Measure, Table
 from predlang.syntax import nodes as n
@@ -23,15 +26,15 @@ def table(context: Context, element: Element, statement: s.Table) -> Declared:
     rows = _rows(context, statement, key)
     members = context.names.elements("value", statement.name)
     wanted = [str(member[0]) if member else "value" for member in members]
+    former = [member for axis in element.spot.axes for member in axis.former]
     for row in rows.values():
-        if not statement.file and row.key not in ("at", *wanted):
+        if row.key not in ("at", *wanted, *former):
             hint = did_you_mean(row.key, wanted) or f"the rows are `at`, {listed(wanted)}"
             message = f"`{statement.name}` has no use for a row `{row.key}`"
             raise fault("E207", message, row.span, hint)
     for needed in ("at", key):
         if needed not in rows:
-            what = "column" if statement.file else "row"
-            raise fault("E207", f"`{statement.name}` has no {what} `{needed}`", span, "add it")
+            raise fault("E207", f"`{statement.name}` has no row `{needed}`", span, "add it")
     knots, values = rows["at"].values, rows[key].values
     if len(values) != len(knots):
         message = f"this row has {len(values)} values for {len(knots)} knots"
@@ -56,20 +59,30 @@ def _rows(context: Context, statement: s.Table, key: str) -> dict[str, s.Row]:
                 raise fault("E201", f"there are two rows `{row.key}`", row.span, "keep one")
         return rows
     sheet = context.files.sheet(statement.file)
-    names = ["at", *(cell.text.casefold() for cell in sheet.header[1:])]
-    if sheet.header[0].text.lstrip("-").replace(".", "").isdigit():
+    if re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", sheet.header[0].text):
         hint = "add a first row of column names"
         raise fault("E105", "the file begins with numbers", sheet.header[0].span, hint)
-    if not statement.target.slots:
-        if len(names) != 2:
-            message = f"a table with no index needs 2 columns, but the file has {len(names)}"
-            raise fault("E105", message, statement.file.span, "keep x and one column of values")
-        names[1] = key
+    if not statement.target.slots and len(sheet.header) != 2:
+        message = f"a table with no index needs 2 columns, but the file has {len(sheet.header)}"
+        raise fault("E105", message, statement.file.span, "keep x and one column of values")
+    columns = {"at": 0, key: _column(sheet, key, statement.file) if statement.target.slots else 1}
     return {
-        wanted: s.Row(
-            wanted, tuple(n.Number(repr(row[at].number()), span=row[at].span) for row in sheet.rows)
+        name: s.Row(
+            name, tuple(n.Number(repr(row[at].number()), span=row[at].span) for row in sheet.rows)
         )
-        for at, name in enumerate(names)
-        for wanted in ("at", key)
-        if name == wanted.casefold()
+        for name, at in columns.items()
     }
+
+
+def _column(sheet: Sheet, member: str, file: s.Path) -> int:
+    """Capitals count only where they tell two columns apart."""
+    names = dict(enumerate((cell.text for cell in sheet.header[1:]), 1))
+    found = [at for at, name in names.items() if name == member]
+    found = found or [at for at, name in names.items() if name.casefold() == member.casefold()]
+    if not found:
+        hint = f"after the first, its columns are {listed(names.values())}"
+        raise fault("E207", f"`{file.text}` has no column `{member}`", file.span, hint)
+    if len(found) > 1:
+        second = sheet.header[found[1]].span
+        raise fault("E105", f"there are two columns `{member}`", second, "keep one")
+    return found[0]

@@ -39,6 +39,7 @@ class Units:
         self._all = list(dict.fromkeys(name for used in self._used.values() for name in used))
         self.time = self._clock(time_unit) if time_unit else self._only_time_unit(statements)
         self._clocks[root] = self.time
+        self.one_clock = len({self._atoms[name].size for name in self._clocks.values() if name}) < 2
         self._working: dict[Powers, Expr] = {}
         self._readings: dict[tuple[Powers, Source], list[Powers]] = {}
         self._scales: dict[n.Unit, Expr] = {}
@@ -138,6 +139,46 @@ class Units:
             return sympy.S.One
         return sympy.Rational(self._atoms[clock].size / self._atoms[self.time].size)
 
+    def is_working(self, dimension: Powers, span: Span) -> bool:
+        """Whether a file has one unit for a dimension, and calculations run in that unit."""
+        sizes = [self._size(unit) for unit in self.readings(dimension, span)]
+        return sizes == [self._working_size(dimension)]
+
+    def is_plain(self, span: Span) -> bool:
+        """Whether no bare number in a file needs converting."""
+        used = {self._atoms[name].dimension for name in self._used.get(self._file(span), ())}
+        return self.clock_ratio(span) == 1 and all(self.is_working(x, span) for x in used)
+
+    def rivals(self) -> list[Powers]:
+        """Units of one dimension in the main file, if there is more than one."""
+        dimensions = (self._atoms[name].dimension for name in self._used[self._root])
+        found = (self.readings(x, Span(self._root, 0, 0)) for x in dimensions if x)
+        return next((units for units in found if len(units) > 1), [])
+
+    def working(self, dimension: Powers) -> Powers:
+        names = [name for name in (self.time, *self._all, *self._atoms) if name]
+        return self._express(dimension, names)[0]
+
+    def other_sizes(self, dimension: Powers, span: Span) -> list[str]:
+        """The names in a file for a dimension that differ from what a bare number takes."""
+        usual = self._size(self.readings(dimension, span)[0])
+        return [
+            name
+            for name in dict.fromkeys(self._used.get(self._file(span), ()))
+            if self._atoms[name].dimension == dimension and self._size(single(name)) != usual
+        ]
+
+    def is_ratio(self, unit: n.Unit) -> bool:
+        """Whether a unit is pure because its dimensions cancel, as in mg/g."""
+        return not self.dimension(unit) and any(self._atoms[x].dimension for x, _ in unit.powers)
+
+    def require_clock(self, unit: n.Unit) -> None:
+        self.dimension(unit)
+        for name, _ in unit.powers:
+            if not self.time and self._atoms[name].dimension == DURATION:
+                message = f"the model has no time unit to convert [{name}] to"
+                raise fault("E403", message, unit.span, "add a line such as `time [day]`")
+
     def is_known(self, word: str) -> bool:
         return word in self._own or word in (*_COMMON, "days", "hours")
 
@@ -151,8 +192,7 @@ class Units:
 
     def _working_size(self, dimension: Powers) -> Expr:
         if dimension not in self._working:
-            names = [self.time, *self._all] if self.time else self._all
-            self._working[dimension] = self._size(self._express(dimension, names)[0])
+            self._working[dimension] = self._size(self.working(dimension))
         return self._working[dimension]
 
     def _express(self, dimension: Powers, names: Iterable[str]) -> tuple[Powers, Powers]:

@@ -13,7 +13,7 @@ from predlang.model.functions import STEP_SLACK, Lookup
 
 
 def _floor(x: float) -> float:
-    return x if math.isinf(x) else math.floor(x + STEP_SLACK * abs(x))
+    return x if math.isinf(x) or x % 1 == 0 else math.floor(x + STEP_SLACK * abs(x))
 
 
 def _lambertw(x: float) -> float:
@@ -32,8 +32,10 @@ def _power(base: float, exponent: float) -> float:
     return math.inf if base == 0 and exponent < 0 else math.pow(base, exponent)
 
 
-_SAME_IN_MATH = ("exp", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh")
-_SAME_IN_MATH += ("tanh", "asinh", "acosh", "atanh", "erf", "erfc", "gamma")
+_SAME_IN_MATH = (
+    *("exp", "sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh"),
+    *("tanh", "asinh", "acosh", "atanh", "erf", "erfc", "gamma", "expm1"),
+)
 OPERATIONS: dict[str, Callable[..., Any]] = {name: getattr(math, name) for name in _SAME_IN_MATH}
 OPERATIONS |= {
     "Add": lambda *terms: sum(terms),
@@ -65,6 +67,8 @@ OPERATIONS |= {
 
 
 def apply(operation: str, *arguments: float) -> float:
+    if operation in ("And", "Or") and (decisive := float(operation == "Or")) in arguments:
+        return decisive  # so that `x > 0 and log(x) > 1` has a value for every x
     if any(map(math.isnan, arguments)):
         return math.nan
     try:
@@ -108,6 +112,11 @@ def evaluate(
             return math.nan
         if isinstance(part, Lookup):
             return table(part.args[0].name, value(part.args[1]))
+        if part.is_Add and len(part.args) == 2 and part.args[0].is_Number:
+            # 1 - exp(-x) keeps its digits for a small x.
+            constant, (factor, rest) = part.args[0], part.args[1].as_coeff_Mul()
+            if isinstance(rest, sympy.exp) and factor == -constant:
+                return value(factor) * apply("expm1", value(rest.args[0]))
         if part.is_Mul:
             above, below = (math.prod(map(value, factors)) for factors in fraction(part))
             return above / below if below else above * math.inf
@@ -120,7 +129,7 @@ def as_float(atom: Expr) -> float:
     if atom is sympy.true or atom is sympy.false:
         return float(bool(atom))
     try:
-        return atom.p / atom.q if atom.is_Rational else float(atom)  # type: ignore[no-any-return]
+        return atom.p / atom.q if atom.is_Rational else float(atom)
     except OverflowError:
         return math.inf if atom > 0 else -math.inf
     except TypeError:

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 
-from sympy import Expr
+from sympy import Expr, oo
 
 from predlang.diagnostics import Diagnostic, ModelError, fault
 from predlang.model.evaluate import evaluate, look_up
@@ -73,7 +73,7 @@ def _check_variable(variable: Variable, values: Values) -> Diagnostic | None:
     what = f"the start of `{variable.name}`" if is_state else f"`{variable.name}`"
     if math.isnan(value) or (is_state and math.isinf(value)):
         return Diagnostic("E210", f"{what} is not a finite number", span)
-    if math.isinf(value) and variable.name not in values.given and "inf" not in span.text:
+    if math.isinf(value) and variable.name not in values.given and not _says_inf(variable, values):
         return Diagnostic("E210", f"{what} is infinite", span)
     if not low <= high:
         return Diagnostic("E209", f"the range {low:g}..{high:g} is empty", variable.span)
@@ -87,6 +87,12 @@ def _check_variable(variable: Variable, values: Values) -> Diagnostic | None:
             return None  # the views that count individuals round a start at random
         return Diagnostic("E209", f"{what} is {value:.12g}, not a whole number", span)
     return None
+
+
+def _says_inf(variable: Variable, values: Values) -> bool:
+    """Whether an infinite value goes back to an `inf`, and not to a division by zero."""
+    used = (values.known.get(name.name, 0.0) for name in variable.value.free_symbols)
+    return bool(variable.value.has(oo, -oo)) or any(map(math.isinf, used))
 
 
 def _check_table(table: Table, values: Values) -> Diagnostic | None:

@@ -12,20 +12,7 @@ from lark import Token, Transformer_NonRecursive, Tree
 from predlang.diagnostics import Source, Span, fault
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
-
-Value = tuple[n.Expr, n.Unit | None]
-
-
-def split_unit(value: n.Expr) -> Value:
-    """Take off a unit that ends an expression: it belongs to the whole of it."""
-    if isinstance(value, n.Labelled) and value.unit.span.end == value.span.end:
-        return value.value, value.unit
-    last = {n.Binary: "right", n.Unary: "operand", n.If: "otherwise"}.get(type(value))
-    if last is None or getattr(value, last).span.end != value.span.end:
-        return value, None
-    inner, unit = split_unit(getattr(value, last))
-    span = value.span.to(inner.span)
-    return dataclasses.replace(value, span=span, **{last: inner}), unit
+from predlang.syntax.trailing_units import Value, split_unit
 
 
 def _text(token: Token | None) -> str:
@@ -162,8 +149,8 @@ class Builder(Transformer_NonRecursive[Token, Any]):
         return s.Population(target, stages, description=_text(text))
 
     def _stage(self, *children: Any) -> s.Stage:
-        target, value, traits, lasts, law, text = children
-        return s.Stage(target, *value, **traits, lasts=lasts, law=law, description=_text(text))
+        target, (value, unit), traits, lasts, law, text = children
+        return s.Stage(target, value, unit, **traits, lasts=lasts, law=law, description=_text(text))
 
     def _history(self, target: s.Target, value: n.Expr, text: Token) -> s.History:
         return s.History(target, value, description=_text(text))

@@ -37,6 +37,9 @@ def find_model(name: str, folder: Path = Path(), named_at: Span | None = None) -
         return read_source(path, named_at)
     if name in library_names():
         return library_source(name)
-    beside = [str(Path(name).with_name(other.name)) for other in path.parent.glob("*.pred")]
+    try:
+        beside = [str(Path(name).parent / other.name) for other in path.parent.glob("*.pred")]
+    except (OSError, ValueError):
+        beside = []
     hint = did_you_mean(name, beside + library_names())
     raise fault("E101", f"there is no model file or library model `{name}`", named_at, hint)

@@ -7,14 +7,16 @@ import lark
 
 from predlang.diagnostics import Diagnostic, ModelError, Source, Span, did_you_mean
 
-RESERVED = ("at", "adds", "and", "else", "for", "from", "if", "in", "inf", "not", "or", "then")
-RESERVED += ("to", "when")
+RESERVED = (
+    *("at", "adds", "and", "else", "for", "from", "if", "in", "inf", "not", "or", "then"),
+    *("to", "when"),
+)
 
 # Signs that word processors put in. Each stands for one character, so spans stay true.
 _PASTED = str.maketrans("−–×·⋅∗’′\u00a0\u2009\u202f", "--****''   ")
 _PIECES = re.compile(r'["“](?:[^"”\\\n]|\\.)*["”]|#[^\n]*|[^"“#]+|["“]')
 _QUOTED = re.compile(r'"(?:[^"\\\n]|\\.)*"|#[^\n]*')
-_WORD = re.compile(r"[^\W\d][\w.]*|[\d.]*\d|.|\n|$")
+_WORD = re.compile(r"[^\W\d][\w.]*|[\d.]*\d|->|.|\n|$")
 _PARTNER = {"(": ")", "[": "]", "{": "}"}
 _EXPECTED = {
     "NUMBER": "a value", "NAME": "a name", "STRING": "a text in quotes", "EQUAL": "`=`",
@@ -85,7 +87,7 @@ def explained(problem: lark.UnexpectedInput, source: Source, text: str) -> tuple
     ended = isinstance(problem, lark.UnexpectedToken) and problem.token.type == "$END"
     position = len(text.rstrip()) if ended else problem.pos_in_stream or 0
     match = _WORD.match(text, position)
-    word = match.group() if match else ""
+    word = match.group() if match and not ended else ""
     span = Span(source, position, position + len(word))
     accepted = set(getattr(problem, "interactive_parser").accepts())  # noqa: B009
     before = re.split(r"[;{\n]", _code(text[:position]))[-1]
@@ -106,6 +108,8 @@ def explained(problem: lark.UnexpectedInput, source: Source, text: str) -> tuple
 
     what = "end of the statement" if word in ("", "\n", ";") else f"`{word}`"
     hint = _likely_fix(before, word, text[position:], accepted) or _wanted(accepted)
+    if text[:position].rstrip().endswith('"') and accepted <= {"_SEP", "$END", "RBRACE"}:
+        hint = "the text in quotes comes last"
     earlier = _code(text[: position - len(before)]).rstrip()
     if word in ("=", "'") or len(lead) == 1:
         line = earlier.count("\n") + 1
@@ -128,6 +132,16 @@ def _likely_fix(before: str, word: str, after: str, accepted: set[str]) -> str:
         return f"write a decimal point: {number.group()}.{re.split(r'[^0-9]', after[1:])[0]}"
     if word == "=" and "STAR" in accepted and re.search(r"\b(if|when)\b", before):
         return "to compare, write `==`"
+    statement = before + after.partition("\n")[0]
+    for pattern, hint in _HABITS:
+        if re.match(pattern, statement.strip()):
+            return hint
+    if word in _SIGNS and not (word == "'" and "PRIME" in accepted):
+        return _SIGNS[word]
+    if word in ("\n", "{") and after.lstrip().startswith("{"):
+        return "put the `{` at the end of the line that it belongs to"
+    if word == "if" and "NUMBER" in accepted:
+        return "inside a formula, put brackets around `if ... then ... else ...`"
     if word == "[" or after.startswith("["):
         return "a unit needs a space before its `[`, and an index must touch its name"
     if not before.strip() and word in tuple("+-*/"):
@@ -135,11 +149,31 @@ def _likely_fix(before: str, word: str, after: str, accepted: set[str]) -> str:
     if last and "STAR" in accepted and word not in RESERVED and re.match(r"[\w(]", word):
         keywords = [name.lower() for name in accepted if name.isalpha() and name.lower() in _WORDS]
         product = f"to multiply, write `{last.group(1)}*{word}`"
+        may_be_unit = word[0].isalpha() and not last.group(1)[0].isalpha()
         return did_you_mean(word, keywords) or (
-            f"{product}; a unit is written [{word}]" if before[-1] == " " else product
+            f"{product}; a unit is written [{word}]" if may_be_unit else product
         )
     return ""
 
+
+# What people bring from papers and from other languages.
+_HABITS = (
+    (r"d\w+\s*/\s*dt\b", "write a rate of change as `N' = ...`"),
+    (r"(\w+\s+)?\w+\s*<-", "a value is given with `=`"),
+    (r"flow\s[^:]*->[^:]*$", "a flow begins with its name and a colon: `flow death: N -> at m*N`"),
+    (r"time\[", "a unit needs a space before its `[`"),
+    (r"part\s+\w+\[", "a part takes no index; give each copy a name of its own"),
+    (r".*\bin\s*\[", "write a range as `in 0..1`"),
+    (r"(param|state)\s+\w+\s+\[", "the unit follows the value: `param a = 1 [1/day]`"),
+    (r"(param|state)\s+\w+\s*=[^;(,{]*,\s*\w+\s*=", "declare one name in each statement"),
+)
+_SIGNS = {
+    "%": "for a remainder write mod(x, y); a percentage is written 5 [%]",
+    "&": "write `and`",
+    "|": "write `or`, or abs(x) for an absolute value",
+    "!": "write `not`, or factorial(n)",
+    "'": "`'` stands only before the `=` of an equation; a description needs double quotes",
+}
 
 _WORDS = ("free", "integer", "until", "every", "lasts", "adds", "from", "with", "then", "else")
 

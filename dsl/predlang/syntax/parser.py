@@ -18,6 +18,7 @@ from predlang.syntax import mistakes
 from predlang.syntax.builder import Builder, unit_powers
 from predlang.syntax.nodes import Expr, Unit
 from predlang.syntax.statements import Statement
+from predlang.syntax.trailing_units import ambiguities
 
 _MOST_ERRORS = 10
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−·×", "0123456789--**")
@@ -76,6 +77,8 @@ def _lark() -> lark.Lark:
 def parse(source: Source, opening: str = "") -> tuple[Statement, ...]:
     """The statements of a text. `opening` is a first word that a flag leaves unsaid."""
     statements: tuple[Statement, ...] = _parse(source, "file", opening)
+    if found := list(ambiguities(statements)):
+        raise ModelError(*found[:_MOST_ERRORS])
     return statements
 
 
@@ -92,7 +95,7 @@ def _parse(source: Source, start: str, opening: str) -> Any:
         if opening:
             reader.feed_token(lark.Token(f"_{opening.upper()}", opening, 0, 1, 1, 1, 1, 0))
         try:
-            tree = reader.resume_parse()
+            tree = reader.resume_parse()  # type: ignore[no-untyped-call]
         except lark.UnexpectedInput as problem:
             diagnostic, position = mistakes.explained(problem, source, text)
             found.append(diagnostic)
