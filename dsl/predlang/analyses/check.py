@@ -11,6 +11,9 @@ from predlang.model.values import checked_values
 
 Picks = tuple[tuple[str, str], ...]
 
+# These say that a user's own choice of options is undone, and no user made the ones tried here.
+_ABOUT_THE_CHOOSING = ("W301", "W302")
+
 
 def check(recipe: Recipe) -> list[Diagnostic]:
     found: dict[object, Diagnostic] = {}
@@ -20,8 +23,7 @@ def check(recipe: Recipe) -> list[Diagnostic]:
         variant = replace(recipe, comparing=True).changed(*flags.changes("use", dict(picks)))
         where = ", ".join(f"{choice} = {option}" for choice, option in picks)
         for problem in _problems(variant if picks else recipe):
-            forced = problem.span and problem.span.source.name == "--use" and picks
-            if not (forced and problem.severity == "warning"):
+            if not (picks and problem.code in _ABOUT_THE_CHOOSING):
                 context = "; ".join(filter(None, (problem.context, where and f"with {where}")))
                 found.setdefault(
                     (problem.code, problem.span or problem.message),
@@ -36,9 +38,12 @@ def check(recipe: Recipe) -> list[Diagnostic]:
 
 def _problems(recipe: Recipe) -> tuple[Diagnostic, ...]:
     try:
-        checked_values(recipe.model)
+        values, clock = checked_values(recipe.model), recipe.model.clock
     except PredError as problem:
         return problem.diagnostics
+    if clock.until is not None and not values(clock.start) <= values(clock.until):
+        hint = "give an end that is not before the start"
+        return (Diagnostic("E209", "the run ends before it starts", clock.span, hint),)
     return recipe.model.warnings
 
 
