@@ -30,6 +30,11 @@ class Row:
         return "" if self.variable.unit.text == "1" else self.variable.unit.text
 
 
+def _traits(variable: Variable) -> tuple[object, ...]:
+    """What the members of a group must share to share a row."""
+    return variable.written, variable.span, variable.low, variable.high
+
+
 def rows(variables: Sequence[Variable], values: Values) -> Iterator[Row]:
     def value(variable: Variable) -> float | str:
         if isinstance(variable, State) and variable.labels:
@@ -39,7 +44,8 @@ def rows(variables: Sequence[Variable], values: Values) -> Iterator[Row]:
     for _, found in groupby(variables, lambda variable: variable.name.partition("[")[0]):
         members = list(found)
         formula = members[0].written
-        if len(members) > _MOST_ROWS_FOR_A_GROUP and all(x.written == formula for x in members):
+        is_long = len(members) > _MOST_ROWS_FOR_A_GROUP or len({*map(value, members)}) == 1
+        if is_long and len(members) > 1 and len({*map(_traits, members)}) == 1:
             yield Row(members[0], tuple(map(value, members)), formula)
             continue
         for member in members:

@@ -1,5 +1,6 @@
 """`pred show`: the assembled model, for reading in a terminal."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +14,8 @@ from predlang.syntax import statements as s
 from predlang.syntax.printer import as_text
 from predlang.views.balance import Written
 
-_MOST_LISTED = 12
+_MOST_LISTED, _LINE_WIDTH = 12, 98
+_GAP = re.compile(r' +(?=[-+] |at |for |else |"\S|\{ )|(?<=[;,]) ')
 
 
 def show(model: Model, values: Values, view: str) -> str:
@@ -29,18 +31,28 @@ class _Show:
         model, written = self._model, self._written
         definitions = written.each(s.Definition, s.Function, s.Window, s.Table, s.Population)
         outputs = [x for x in definitions if getattr(x, "output", False)]
-        deterministic = self._view == "deterministic" and not written.each(s.Stage, s.Mode)
+        steady = [x for x in written.each(s.Part) if x.steady]
+        # Stages and steady parts stand for equations that no statement holds.
+        is_hidden = bool(steady) or bool(written.each(s.Stage, s.Mode))
+        deterministic = self._view == "deterministic" and not is_hidden
         changing = (s.Process,) if deterministic else (s.Derivative, s.Clearing, s.Process)
+        choices = [
+            [f"{x.name} = {x.chosen}", self._others(x.options, x.chosen), x.description]
+            for x in model.choices
+        ]
         sections = {
-            "Choices": [[f"{x.name} = {x.chosen}", self._others(x.options, x.chosen), x.description] for x in model.choices],
-            "Groups": [[f"{name} = {{{_some(members)}}}"] for name, members in model.groups.items()],
+            "Choices": choices,
+            "Steady parts": [[x.name, f"the long-run values of {x.path.text}"] for x in steady],
+            "Groups": [[f"{name} = {{{_some(x)}}}"] for name, x in model.groups.items()],
             "Params": list(self._variables(model.params)),
             "States, with their starts": list(self._variables(model.states)),
             "Definitions": self._statements([x for x in definitions if x not in outputs]),
-            "Processes": self._statements(written.each(*changing, s.History, s.Observe)),
+            "Processes": self._statements(written.each(*changing)),
             "Equations": list(self._equations()) if deterministic else [],
+            "Histories": self._statements(written.each(s.History)),
             "Outputs": self._statements(outputs),
-        }  # fmt: skip
+            "Observations": self._statements(written.each(s.Observe)),
+        }
         heading = [
             ": ".join(filter(None, (model.name, model.title))),
             *model.citations,
@@ -63,7 +75,7 @@ class _Show:
         return f"(or {others})" if others else ""
 
     def _show(self, node: n.Node | None) -> str:
-        return as_text(node, self._written.spell) if node else ""
+        return as_text(_unbracketed(node), self._written.spell) if node else ""
 
     def _variables(self, variables: Sequence[Variable]) -> Iterator[list[str]]:
         for row in listing.rows(variables, self._values):
@@ -72,7 +84,8 @@ class _Show:
             pieces = dict.fromkeys(filter(None, (formula, _some(shown, 3))))
             name = self._show(self._written.values[row.name].target) if row.is_group else row.name
             variable, scale = row.variable, row.variable.unit.scale
-            reach = f"in {self._values(variable.low) / scale:g}..{self._values(variable.high) / scale:g}"
+            low, high = (self._values(end) / scale for end in (variable.low, variable.high))
+            reach = f"in {low:g}..{high:g}"
             if labels := getattr(variable, "labels", ()):
                 reach = f"in {{{', '.join(labels)}}}"
             traits = [reach] * (reach != "in -inf..inf") + ["integer"] * variable.integer
@@ -85,12 +98,15 @@ class _Show:
             ]
 
     def _equations(self) -> Iterator[list[str]]:
-        for balance in self._written.balances():
+        written = self._written
+        for balance in written.balances():
             over = ", ".join(map(self._show, balance.binders))
-            yield [
-                f"{self._show(balance.state)}' = {self._show(balance.rate)}"
-                + f"    for {over}" * bool(over)
-            ]
+            line = f"{self._show(balance.state)}' = {self._show(balance.rate)}"
+            yield from _wrapped(line + f"    for {over}" * bool(over))
+        for event in written.each(s.Event):
+            if isinstance(event.timing, s.At) and written.mean_effects(event) is None:
+                name = event.target.name.id
+                yield [f"Delta_{name}(x) is the mean change that one `{name}` makes to x"]
 
     def _statements(self, statements: Sequence[s.Named]) -> list[list[str]]:
         def line(statement: s.Named) -> str:
@@ -98,7 +114,7 @@ class _Show:
             description = f'  "{statement.description}"' if statement.description else ""
             return self._statement(statement) + (f" [{unit.text}]" if unit else "") + description
 
-        return [[line(statement)] for statement in statements]
+        return [row for statement in statements for row in _wrapped(line(statement))]
 
     def _statement(self, x: s.Named) -> str:
         show = self._show
@@ -163,6 +179,38 @@ class _Show:
             case s.Do(event):
                 return f"do {self._show(event)}"
         return "stop"
+
+
+def _unbracketed(tree: n.T) -> n.T:
+    """a*(b*c) as a*b*c: a coefficient times a rate is one product."""
+
+    def change(node: n.Node) -> n.Node | None:
+        match node:
+            case n.Binary("*", left, n.Binary("*" | "/" as op, inner, last)):
+                return _unbracketed(n.Binary(op, n.Binary("*", left, inner), last))
+            case n.Binary("*", left, n.Number("1")):
+                return _unbracketed(left)
+        return None
+
+    return n.rewritten(tree, change)
+
+
+def _wrapped(line: str) -> Iterator[list[str]]:
+    """Broken at the outermost gap between terms, clauses or actions that makes it fit."""
+    while len(line) > _LINE_WIDTH:
+        gaps = [x for x in _GAP.finditer(line, 12) if x.start() <= _LINE_WIDTH]
+        gaps = gaps or list(_GAP.finditer(line, 12))[:1]
+        if not gaps:
+            break
+        gap = min(reversed(gaps), key=lambda x: _depth(line[: x.start()]))
+        yield [line[: gap.start()]]
+        line = "      " + line[gap.end() :]
+    yield [line]
+
+
+def _depth(before: str) -> int:
+    opened = sum(before.count(a) - before.count(b) for a, b in ("()", "[]"))
+    return opened + 10 * (before.count('"') % 2)
 
 
 def _some(items: Sequence[object], most: int = _MOST_LISTED) -> str:
