@@ -17,7 +17,7 @@ class Glyph(NamedTuple):
 
 
 def label(word: str, font: str = "mathrm") -> str:
-    letter, *marks = unicodedata.normalize("NFD", word)
+    letter, *marks = list(unicodedata.normalize("NFD", word))
     if word in GREEK or (
         word.isascii() and (word.isdigit() or (len(word) == 1 and word.isalpha()))
     ):
@@ -29,18 +29,29 @@ def label(word: str, font: str = "mathrm") -> str:
     return rf"\text{{{words(word)}}}"
 
 
+def member(word: str) -> str:
+    """A member of a group or a value of a mode: upright, unlike a name."""
+    return (
+        rf"\mathrm{{{word}}}"
+        if len(word) == 1 and word.isascii() and word.isalpha()
+        else label(word)
+    )
+
+
 def _glyph(name: str) -> Glyph:
     part, _, own = name.rpartition(".")
     base, *below = own.split("_")
-    if "" in (base, *below):
+    if "" in (base, *below) or not own.isidentifier():
         return _literal(name)
     if numbered := re.fullmatch(r"(\D+)([0-9]+)", base):
         base, below = numbered[1], [numbered[2], *below]
-    return Glyph(label(base, "mathit"), tuple(map(label, below)), label(part) if part else "")
+    above = f"({member(part)})" if part else ""  # in brackets, as it is no power
+    return Glyph(label(base, "mathit"), tuple(map(label, below)), above)
 
 
 def _literal(name: str) -> Glyph:
-    return Glyph(rf"\text{{\textsf{{{words(name)}}}}}")
+    shape = rf"\text{{\textsf{{{words(name)}}}}}"
+    return Glyph(shape if name.isascii() else rf"\underline{{{shape}}}")  # Greek has one font
 
 
 class Notation:
@@ -65,9 +76,15 @@ class Notation:
             self._taken.add(glyph)
         return self._glyphs[name]
 
+    def unused(self, *letters: str) -> str:
+        """A letter for predlang's own use, on which none of the model's names is built."""
+        bases = {glyph.base for glyph in self._taken}
+        return next((x for x in letters if x not in bases), rf"\tilde{{{letters[0]}}}")
+
     def symbol(self, name: str, indices: Sequence[str] = ()) -> str:
         if name.endswith("'"):
-            return f"{{{self.symbol(name[:-1], indices)}}}'"
+            plain = self.symbol(name[:-1], indices)
+            return f"{{{plain}}}'" if "^" in plain else plain + "'"
         glyph, index = self._of(name), ",".join(indices)
         if index and glyph in self._crowded:
             index = f"[{index}]"

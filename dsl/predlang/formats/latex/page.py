@@ -1,27 +1,34 @@
 """The sections of a typeset model."""
 
-from collections.abc import Iterator, Sequence
+import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import jinja2
 
-from predlang.formats import listing
-from predlang.formats.latex import text
-from predlang.formats.latex.formulas import Formulas, equation, fenced, operator, width
+from predlang.formats.latex import events, text
+from predlang.formats.latex.definitions import Definitions, with_rates_spelled
+from predlang.formats.latex.formulas import Formulas
+from predlang.formats.latex.layout import Equation, aligned, blocks
 from predlang.formats.latex.master import MasterEquation
-from predlang.formats.latex.names import label
+from predlang.formats.latex.names import member
+from predlang.formats.latex.tables import Tables
+from predlang.model.functions import Lag
 from predlang.model.model import Model
-from predlang.model.quantities import Variable
+from predlang.model.processes import Clearing, Flow
 from predlang.model.values import Values
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
-from predlang.syntax.printer import ATOM
 from predlang.views import refusals
-from predlang.views.balance import Written
+from predlang.views.balance import Balance, Written
 from predlang.views.deterministic import Ode
-from predlang.views.markov import continuous_state
+from predlang.views.markov import Jumps
 
-_MOST_KNOTS = 40
+# Widths of the text in ems: of the whole document, and of LaTeX's plain article.
+_OWN_PAGE, _ANY_PAGE = 47.0, 34.5
+_NUMBER, _LEFT_SIDE = 3.0, 10.0  # what the number and the left side of an equation may take
+
+_STOPS = "A flow or clearing stops while it would take a state out of its range."
 
 
 def latex(model: Model, values: Values, view: str, standalone: bool) -> str:
@@ -32,208 +39,176 @@ def latex(model: Model, values: Values, view: str, standalone: bool) -> str:
         keep_trailing_newline=True,
         undefined=jinja2.StrictUndefined,
     )  # fmt: skip
-    content = Page(model, values, view).content()
+    content = Page(model, values, view, _OWN_PAGE if standalone else _ANY_PAGE).content()
     return environment.get_template("model.tex.jinja").render(content, standalone=standalone)
 
 
-def notebook(model: Model, values: Values) -> str:
+def notebook(model: Model, values: Values) -> str | None:
     """The equations alone, in the part of LaTeX that a browser can typeset."""
-    page = Page(model, values, model.view)
-    rows = " \\\\\n".join([*page.dynamics, *page.definitions(), *page.outputs()])
-    return "$$\\begin{aligned}\n" + rows.replace(r"\nonumber ", "") + "\n\\end{aligned}$$"
+    page = Page(model, values, model.view, _OWN_PAGE)
+    rows = [*page.dynamics, *page.definitions, *page.outputs]
+    if not rows:
+        return None
+    body = aligned(rows, _OWN_PAGE, numbered=False)
+    return f"$$\\begin{{aligned}}\n{text.for_browser(body)}\n\\end{{aligned}}$$"
+
+
+def _may_reach_a_bound(model: Model, flow: Flow) -> bool:
+    """All may, but a clearing in proportion to a state whose range begins at 0."""
+    state = next((x for x in model.states if flow.takes[:1] == ((x.symbol, 1),)), None)
+    if state is None or not isinstance(flow, Clearing):
+        return True
+    return bool(state.low != 0 or model.expand(flow.rate / state.symbol).has(state.symbol))
 
 
 class Page:
-    def __init__(self, model: Model, values: Values, view: str) -> None:
-        self._model, self._values = model, values
-        self._written = Written(model)
-        self._tex = Formulas(self._written)
-        self._remarks: list[str] = []
-        events = self._written.each(s.Event)
-        self._described: list[s.Process] = [x for x in events if not isinstance(x.timing, s.At)]
-        self.dynamics = self._differential() if view == "deterministic" else self._master()
+    def __init__(self, model: Model, values: Values, view: str, room: float) -> None:
+        self._model, self._values, self._room = model, values, room
+        self._written = Written(dataclasses.replace(model, written=with_rates_spelled(model)))
+        self._tex = Formulas(self._written, room - _NUMBER - _LEFT_SIDE)
+        self._introduction, self._remarks = "", list[str]()
+        self._described: list[s.Process] = [
+            x for x in self._written.each(s.Event) if not isinstance(x.timing, s.At)
+        ]
+        self.definitions: list[Equation] = []
+        self._refuse_unprintable()
+        forms = {"deterministic": self._differential, "markov": self._master}
+        self.dynamics = forms.get(view, self._paths)()
+        own = Definitions(self._tex, values, is_random=view != "deterministic")
+        self._tables = Tables(self._tex, values, room)
+        self.definitions += [*own.definitions, *self._tables.derived]
+        self.outputs = own.outputs
+        self._remarks += own.remarks
+        if any(
+            r"\mathbf{1}" in x.right for x in (*self.dynamics, *self.definitions, *self.outputs)
+        ):
+            self._remarks.append(r"$\mathbf{1}_{\{C\}}$ is 1 while $C$ holds, and otherwise 0.")
 
     def content(self) -> dict[str, Any]:
-        model, unit = self._model, self._model.clock.unit
-        chosen = (f"{choice.name}: {choice.chosen}" for choice in model.choices)
+        model, room = self._model, self._room - _NUMBER
+        chosen = (f"{choice.name} = {choice.chosen}" for choice in model.choices)
         return {
             "title": text.words(model.title or model.name),
             "citations": [*map(text.words, model.citations)],
-            "choices": text.words("; ".join(chosen)),
-            "time_unit": text.words(unit),
+            "choices": text.words(", ".join(chosen)),
             "introduction": self._introduction,
-            "dynamics": self.dynamics,
-            "definitions": self.definitions(),
-            "remarks": [*self._remarks, *self._groups()],
-            "events": [*map(self._event, self._described)],
-            "outputs": self.outputs(),
-            "params": list(self._variables(model.params)),
-            "states": list(self._variables(model.states)),
-            "meanings": list(self._meanings()),
-            "tables": list(self._tables()),
+            "dynamics": blocks(self.dynamics, room),
+            "definitions": blocks(self.definitions, room),
+            "remarks": [*self._groups(), *self._units(), *self._remarks],
+            "events": [events.sentence(self._tex, x) for x in self._listed()],
+            "outputs": blocks(self.outputs, room),
+            "several_outputs": len(self.outputs) > 1,
+            "grids": self._tables.grids,
         }
 
-    def _differential(self) -> list[str]:
-        tex, self._introduction = self._tex, "The states change as"
-        if any(Ode(self._model).gates.values()):
-            self._remarks.append("A flow stops while it would take a state out of its range.")
-        for event in self._written.each(s.Event):
-            if isinstance(event.timing, s.At) and not self._written.has_plain_actions(event):
-                self._described.append(event)
-                change = tex(n.Name(f"Delta_{event.target.name.id}"))
-                self._remarks.append(f"${change}$ is the mean change that one such event makes.")
+    def _refuse_unprintable(self) -> None:
+        """What these stand for is not in the statements. A lag is, so it can be printed."""
+        for x in self._model.written:
+            if isinstance(x, s.Population) or (isinstance(x, s.Part) and x.steady):
+                refusals.refuse(refusals.in_any_view(self._model))
+
+    def _listed(self) -> list[s.Process]:
+        """In the order written, with the events whose actions others do."""
+        done = {
+            n.base_name(action.event).full
+            for event in self._described
+            for action in self._written.actions(event)
+            if isinstance(action, s.Do)
+        }
+        return [x for x in self._written.each(s.Process) if x in self._described or x.name in done]
+
+    def _rates_of_change(self, balances: list[Balance]) -> list[Equation]:
+        tex = self._tex
         return [
-            equation(
+            Equation(
                 rf"\frac{{\mathrm{{d}}{tex(balance.state)}}}{{\mathrm{{d}}t}}",
-                tex.terms(balance.rate),
+                tex(balance.rate),
                 ", ".join(map(tex.over, balance.binders)),
             )
-            for balance in self._written.balances()
+            for balance in balances
         ]
 
-    def _master(self) -> list[str]:
+    def _differential(self) -> list[Equation]:
+        model, written = self._model, self._written
+        refusals.refuse(x for x in refusals.in_deterministic_view(model) if x.code != "E502")
+        if any(expr.has(Lag) for _, expr in refusals.formulas(model)):
+            self._remarks += [_STOPS] * bool(written.each(s.Flow, s.Clearing))
+            self._remarks += self._histories()
+        elif any(Ode(model).gates.values()):
+            self._remarks.append(_STOPS)
+        for event in written.each(s.Event):
+            if isinstance(event.timing, s.At) and written.mean_effects(event) is None:
+                self._described.append(event)
+                change = self._tex(n.Name(f"Delta_{event.target.name.id}"))
+                self._remarks.append(f"${change}$ is the change that one such event makes.")
+        if any(isinstance(node, s.Draw) for node in n.walk(self._listed())):
+            self._remarks.append("Each draw stands for its mean.")
+        self._introduction = "The states change as"
+        return self._rates_of_change(list(written.balances()))
+
+    def _histories(self) -> Iterator[str]:
+        tex, given = self._tex, self._written.each(s.History)
+        for history in given:
+            name, binders = self._written.indexed(history.target)
+            over = "".join(f", ${tex.over(binder)}$" for binder in binders)
+            yield f"Before the start, ${tex(name)} = {tex.inline(history.value)}${over}."
+        yield f"Before the start, each {'other ' * bool(given)}state has its start value."
+
+    def _master(self) -> list[Equation]:
+        jumps = Jumps(self._model)
+        master = MasterEquation(self._tex, jumps, self._values)
+        self._introduction = master.introduction
+        self._described += master.described
+        self.definitions += master.rates
+        self._remarks += master.remarks
+        flows = self._model.each(Flow)
+        self._remarks += [_STOPS] * any(_may_reach_a_bound(self._model, x) for x in flows)
+        self._note_rounding()
+        return master.rows
+
+    def _paths(self) -> list[Equation]:
+        """The stochastic view: the events, and the motion between them."""
+        written = self._written
         refusals.refuse(refusals.in_any_view(self._model))
-        moving = continuous_state(self._model)
-        master = MasterEquation(self._tex, moving.name if moving else None)
-        rows, self._introduction = master.rows(), master.introduction()
-        self._remarks.append("Terms that lie outside the range of a state are left out.")
-        if master.described:
-            self._described += master.described
-            self._remarks.append(r"$\mathcal{K}$ gives the law of the state after an event.")
-        return rows
+        steady = written.each(s.Derivative, s.Clearing)
+        moving = {x.name for x in steady}
+        smooth = [
+            flow
+            for flow in written.each(s.Flow)
+            if moving.issuperset(n.base_name(x.state).full for x in written.effects(flow))
+        ]
+        self._described = [x for x in written.each(s.Process) if x not in smooth]
+        self._introduction = "Between events, the states change as"
+        self._remarks += [_STOPS] * bool(written.each(s.Flow, s.Clearing))
+        self._note_rounding()
+        balances = written.balances([*steady, *smooth])
+        return self._rates_of_change([x for x in balances if x.rate != n.Number("0")])
 
-    def definitions(self) -> list[str]:
-        own = self._written.each(s.Definition, s.Function, s.Window)
-        rows = [self._definition(x) for x in own if not getattr(x, "output", False)]
-        for function in self._tex.responses_used():
-            left = operator(function.target.name.id) + self._arguments(function)
-            rows.append(equation(left, self._tex.terms(function.value)))
-        return rows
+    def _note_rounding(self) -> None:
+        counted = self._written.each(s.Flow) or any(x.integer for x in self._model.states)
+        if self._described and counted:
+            self._remarks.append(
+                "A count that is not whole is rounded at random, keeping its mean."
+            )
 
-    def outputs(self) -> list[str]:
-        return [self._definition(x) for x in self._written.each(s.Definition) if x.output]
-
-    def _arguments(self, function: s.Function) -> str:
-        return fenced(", ".join(self._tex(argument.name) for argument in function.arguments))
-
-    def _definition(self, statement: s.Definition | s.Function | s.Window) -> str:
-        tex, (name, binders) = self._tex, self._written.indexed(statement.target)
-        remark = ", ".join(map(tex.over, binders))
-        if isinstance(statement, s.Window):
-            return equation(tex(name), [(1, self._window(statement))], remark)
-        left = tex(name) + (self._arguments(statement) if isinstance(statement, s.Function) else "")
-        if statement.unit and not any(isinstance(x, n.Name) for x in n.walk(statement.value)):
-            return equation(left, [(1, tex(n.Labelled(statement.value, statement.unit)))], remark)
-        return equation(left, tex.terms(statement.value), remark)
-
-    def _window(self, window: s.Window) -> str:
-        opens, closes, period = map(self._tex, (window.opens, window.closes, window.period))
-        phase = rf"(t \bmod {self._tex.factor(window.period, ATOM)})"
-        compiled = next(x for x in self._model.windows if x.name.startswith(window.name))
-        start, end, length = map(self._values, (compiled.opens, compiled.closes, compiled.period))
-        if 0 <= start <= end <= length:
-            inside = rf"{opens} \le {phase} < {closes}"
-        else:
-            inside = rf"t \text{{ lies from }} {opens} \text{{ to }} {closes} \pmod{{{period}}}"
-        return rf"\begin{{cases}} 1 & \text{{if }} {inside} \\ 0 & \text{{otherwise}} \end{{cases}}"
+    def _units(self) -> Iterator[str]:
+        model = self._model
+        if model.clock.unit:
+            yield f"Time $t$ is in units of 1~{text.words(model.clock.unit)}."
+        if any(abs(x.unit.scale - 1) > 1e-9 for x in model.quantities.values()):
+            yield "The formulas leave out the factors that convert between units."
 
     def _groups(self) -> Iterator[str]:
         for group in self._written.each(s.Group):
             if isinstance(group.members, n.Range):
-                members = rf"{self._tex(group.members.low)}, \dots, {self._tex(group.members.high)}"
+                low, high = map(self._tex.inline, (group.members.low, group.members.high))
+                members = rf"{low}, \dots, {high}"
             else:
-                members = ", ".join(label(str(x)) for x in self._model.groups[group.name])
+                members = r",\allowbreak ".join(
+                    member(str(x)) for x in self._model.groups[group.name]
+                )
             yield rf"The set {text.words(group.name)} is $\{{{members}\}}$."
-
-    def _event(self, event: s.Process) -> str:
-        tex, (name, binders) = self._tex, self._written.indexed(event.target)
-        when = "whenever it happens"
-        match getattr(event, "timing", s.At(n.Number("0"))):
-            case s.On(times):
-                when = "at $t = " + "$, $".join(map(tex, times)) + "$"
-            case s.Every(period, first, last):
-                when = f"every ${tex(period)}$ from $t = {tex(first) if first else 0}$"
-                when += f" to ${tex(last)}$" if last else ""
-            case None if event.guard:
-                when = f"when ${tex.condition(event.guard)}$ becomes true"
-        if event.guard and isinstance(getattr(event, "timing", None), s.On | s.Every):
-            when += f", if ${tex.condition(event.guard)}$"
-        when += "".join(f", for ${tex.over(binder)}$" for binder in binders)
-        title = text.words(event.description or self._written.spell(n.base_name(name)))
-        return rf"\emph{{{title}}}, {when}: " + "; ".join(self._actions(event)) + "."
-
-    def _actions(self, event: s.Process) -> Iterator[str]:
-        tex = self._tex
-        for effect in [] if isinstance(event, s.Event) else self._written.effects(event):
-            after = n.Binary("+-"[effect.sign < 0], effect.state, effect.size or n.Number("1"))
-            yield rf"${tex(effect.state)} \gets {tex(after)}$"
-        for action in getattr(event, "actions", ()):
-            if isinstance(action, s.Assign | s.Draw):
-                state, binders = self._written.indexed(action.target)
-                over = "".join(f" for ${tex.over(binder)}$" for binder in binders)
-            match action:
-                case s.Assign(_, op, value):
-                    after = value if op == "=" else n.Binary(op[0], state, value)
-                    yield rf"${tex(state)} \gets {tex(after)}${over}"
-                case s.Draw(_, n.Call(callee, arguments)):
-                    given = fenced(", ".join(map(tex, arguments)))
-                    yield rf"${tex(state)} \sim {operator(n.base_name(callee).id)}{given}${over}"
-                case s.Let(name, value):
-                    yield f"let ${tex(name)} = {tex(value)}$"
-                case s.Do(other):
-                    yield rf"then as \emph{{{text.words(other.span.text)}}}"
-                case s.Stop():
-                    yield "the run ends"
-
-    def _variables(self, variables: Sequence[Variable]) -> Iterator[tuple[str, str, str, str]]:
-        tex = self._tex
-        for row in listing.rows(variables, self._values):
-            base, _, members = row.name.rstrip("]").partition("[")
-            statement = self._written.values[base]
-            if row.is_group:
-                symbol = tex(self._written.indexed(statement.target)[0])
-            else:
-                symbol = tex.notation.symbol(base, [*map(label, filter(None, members.split(",")))])
-            first = row.values[0]
-            shown = [label(first) if isinstance(first, str) else text.number(f"{first:.6g}")]
-            if row.formula and (row.is_group or width(tex(row.formula)) < 24):
-                shown = [tex.inline(row.formula), *([] if row.is_group else shown)]
-            yield (
-                symbol,
-                " = ".join(shown),
-                self._unit(statement),
-                text.words(statement.description),
-            )
-
-    def _meanings(self) -> Iterator[tuple[str, str, str, str]]:
-        for statement in self._written.each(s.Definition, s.Function, s.Window, s.Table):
-            if statement.description:
-                symbol = self._tex(self._written.indexed(statement.target)[0])
-                yield symbol, "", self._unit(statement), text.words(statement.description)
-
-    def _unit(self, statement: s.Named) -> str:
-        unit = getattr(statement, "unit", None)
-        return text.unit(unit) if unit else ""
-
-    def _tables(self) -> Iterator[dict[str, Any]]:
-        for statement in self._written.each(s.Table):
-            members = [x for x in self._model.tables if x.name.partition("[")[0] == statement.name]
-            unit = statement.arguments[0].unit if statement.arguments else None
-            knots = [self._values(knot) / members[0].knot_unit.scale for knot in members[0].knots]
-            heads = [r"\text{from}" if members[0].steps else r"\text{at}"]
-            heads[0] += rf"\ ({text.unit(unit)})" if unit and unit.powers else ""
-            for member in members:
-                key = member.name.rstrip("]").partition("[")[2]
-                heads.append(self._tex.notation.symbol(statement.name, [label(key)] if key else []))
-            columns = [
-                knots,
-                *([self._values(v) / x.unit.scale for v in x.values] for x in members),
-            ]
-            rows = [[text.number(f"{x:.6g}") for x in row] for row in zip(*columns, strict=True)]
-            yield {
-                "symbol": self._tex(self._written.indexed(statement.target)[0]),
-                "kind": "a step function" if members[0].steps else "interpolated linearly",
-                "heads": heads,
-                "rows": rows if len(rows) <= _MOST_KNOTS and len(heads) < 10 else [],
-                "size": len(rows),
-            }
+        for mode in self._written.each(s.Mode):
+            symbol = self._tex(self._written.indexed(mode.target)[0])
+            values = ", ".join(f"${self._tex.value(x, mode.target.name)}$" for x in mode.values)
+            yield f"The values of ${symbol}$ are {values}."

@@ -13,9 +13,10 @@ GREEK = {
     name: "\\" + name for name in f"{_SMALL} {_LARGE} varphi vartheta varepsilon varrho".split()
 }
 GREEK |= dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩϕϑϵϱ", list(GREEK.values()), strict=True))
+GREEK["µ"] = r"\mu"  # the micro sign
 
 _IN_MATHS = GREEK | {
-    "\\": r"\backslash", "<": "<", ">": ">", "|": "|", "~": r"\sim", "µ": r"\mu", "°": r"^\circ",
+    "\\": r"\backslash", "<": "<", ">": ">", "|": "|", "~": r"\sim", "°": r"^\circ",
     "²": "^2", "³": "^3", "±": r"\pm", "×": r"\times", "·": r"\cdot", "−": "-", "≤": r"\le",
     "≥": r"\ge", "≈": r"\approx", "→": r"\to", "∞": r"\infty", "⁻": "^-", "¹": "^1",
 }  # fmt: skip
@@ -44,7 +45,7 @@ def _character(character: str) -> str:
         return _IN_TEXT.get(character, character)
     if character.isspace():
         return " "
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if marks and letter.isascii() and all(mark in _ACCENTS for mark in marks):
         for mark in marks:
             letter = rf"\{_ACCENTS[mark]}{{{letter}}}"
@@ -58,6 +59,7 @@ def number(text: str) -> str:
     digits, _, exponent = text.lower().partition("e")
     if "." in digits:
         digits = re.sub(r"^(-?)\.", r"\g<1>0.", digits).rstrip("0").rstrip(".")
+    digits = digits or "0"
     if not exponent:
         return digits
     return (rf"{digits} \times " if digits != "1" else "") + f"10^{{{int(exponent)}}}"
@@ -72,3 +74,22 @@ def unit(written: Unit) -> str:
 
 
 _UNIT_SIGNS = {"ug": "μg", "um": "μm", "uL": "μL", "ul": "μl", "degC": "°C", "degF": "°F"}
+
+
+def for_browser(latex: str) -> str:
+    """MathJax reads no commands inside \\text, so what needs one goes outside it."""
+    plain = r"\\ensuremath\{([^{}]*)\}|(\\[_%&#$])"
+    return re.sub(
+        r"\\text\{(\\textsf\{)?((?:[^{}]|\{[^{}]*\})*)\}(?(1)\})",
+        lambda whole: _outside(r"\textsf{" if whole[1] else r"\text{", whole[2], plain),
+        latex,
+    )
+
+
+def _outside(font: str, content: str, pattern: str) -> str:
+    inner = re.sub(pattern, lambda x: f"}}{x[1] or x[2]} {font}", content)
+    return (
+        "{" + f"{font}{inner}}}".replace(font + "}", "") + "}"
+        if inner != content
+        else font + content + "}"
+    )
