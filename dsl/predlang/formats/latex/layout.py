@@ -29,6 +29,7 @@ _BREAKS = (
     [r"\,", r" \cdot "],
 )
 _INDENT, _BRACE = 1.0, 2.4
+_CONDITIONS = 0.45  # the share of a `cases` that its conditions may take
 
 
 class Equation(NamedTuple):
@@ -54,7 +55,7 @@ def width(latex: str) -> float:
     return _group(iter(_TOKEN.findall(latex)))
 
 
-def _group(tokens: Iterator[str], in_text: bool = False) -> float:
+def _group(tokens: Iterator[str], inside: str = "") -> float:
     rows: list[list[float]] = [[0.0]]
     last = 0.0
     for token in tokens:
@@ -65,28 +66,29 @@ def _group(tokens: Iterator[str], in_text: bool = False) -> float:
         elif token == "&":
             rows[-1].append(0.0)
         elif token in "_^":
-            script = 0.8 * _item(next(tokens), tokens, in_text)
+            script = 0.8 * _item(next(tokens), tokens, inside)
             is_limit = last == _WIDTHS[r"\sum"]
             rows[-1][-1] += max(script - last, 0) if is_limit else script
         else:
-            last = _item(token, tokens, in_text)
+            last = _item(token, tokens, inside)
             rows[-1][-1] += last
     columns = range(max(map(len, rows)))
     return sum(max(row[at] for row in rows if at < len(row)) for at in columns)
 
 
-def _item(token: str, tokens: Iterator[str], in_text: bool) -> float:
+def _item(token: str, tokens: Iterator[str], inside: str) -> float:
     if token == "{":
-        return _group(tokens, in_text)
+        return _group(tokens, inside)
     if token.startswith(r"\begin"):
         return _group(tokens) + (_BRACE if "cases" in token else 0.2)
     if token == r"\frac":
-        return 0.3 + max(_item(next(tokens), tokens, in_text) for _ in range(2))
+        size = 0.8 if inside == "fraction" else 1.0
+        return 0.3 + size * max(_item(next(tokens), tokens, "fraction") for _ in range(2))
     if token == r"\text":
-        return _item(next(tokens), tokens, True)
+        return _item(next(tokens), tokens, "text")
     if _FONTS.fullmatch(token):
         return 0.0
-    if in_text and token in " -":
+    if inside == "text" and token in " -":
         return 0.35
     return _WIDTHS.get(token, 0.82 if token.isupper() else 0.56 if len(token) == 1 else 0.7)
 
@@ -135,16 +137,15 @@ def _stacked(parts: Sequence[str]) -> str:
 
 def room_for_values(conditions: Sequence[str], room: float) -> float:
     """What the conditions leave to the values of a `cases`."""
-    return room - _BRACE - min(max(map(width, conditions)), 0.45 * room)
+    return room - _BRACE - min(max(map(width, conditions)), _CONDITIONS * room)
 
 
 def cases(rows: Sequence[tuple[str, str]], room: float) -> str:
     """Values and their conditions."""
     rest = room_for_values([when for _, when in rows], room)
     values = [_stacked(lines(value, rest)) for value, _ in rows]
-    conditions = [
-        _stacked(lines(when, room - _BRACE - max(map(width, values)))) for _, when in rows
-    ]
+    rest = max(room - _BRACE - max(map(width, values)), _CONDITIONS * room)
+    conditions = [_stacked(lines(when, rest)) for _, when in rows]
     is_tall = any(re.search(r"\\(frac|sum|prod|begin)", x) for x in (*values, *conditions))
     style, gap = (r"\displaystyle ", r" \\[2ex] ") if is_tall else ("", r" \\ ")
     body = gap.join(f"{style}{a} & {b}" for a, b in zip(values, conditions, strict=True))
