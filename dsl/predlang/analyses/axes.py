@@ -14,6 +14,7 @@ import numpy as np
 from predlang.analyses import flags
 from predlang.datafiles import read_sheet
 from predlang.diagnostics import fault
+from predlang.syntax.files import library_folder
 
 MOST_POINTS = 1_000_000
 
@@ -40,9 +41,13 @@ def axes(vary: Vary) -> list[Axis]:
 
 
 def cases(path: str | os.PathLike[str] | None) -> list[Axis]:
+    """A bare name that is no file here may be one of the library's."""
     if path is None:
         return []
-    sheet = read_sheet(Path(path))
+    path, shipped = Path(path), library_folder() / Path(path).name
+    sheet = read_sheet(
+        shipped if str(path) == path.name and not path.exists() and shipped.exists() else path
+    )
     for cell in itertools.chain(sheet.header, *sheet.rows):
         if not cell.text:
             raise fault("E105", "this cell is empty", cell.span, "every case needs every value")

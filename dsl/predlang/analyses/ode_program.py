@@ -61,6 +61,7 @@ class OdeProgram:
         self._records = records
         self._events = np.zeros(len(actions), ws.EVENT)
         self._events["actions"] = [kernel.address for kernel in actions]
+        self._events["armed"] = True  # a condition that holds at the start fires
         self._events["triggered"] = [isinstance(x.event, TriggeredEvent) for x in ode.interruptions]
 
     def _switch_records(self) -> Any:

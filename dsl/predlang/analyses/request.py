@@ -110,7 +110,7 @@ class Timing:
 class Conditions:
     """On a long-run result."""
 
-    phase: float | str | None = None
+    phase: Sequence[float | str] | float | str | None = None
     given: str | None = None
 
 

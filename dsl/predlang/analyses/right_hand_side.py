@@ -43,7 +43,7 @@ def function(model: Model, values: Values) -> Callable[[float, ArrayLike], Float
         states = np.asarray(y, dtype=float)
         if states.shape[:1] != (size,):
             raise fault("E701", f"y must have {size} values, not the shape {states.shape}")
-        return (kernel(float(t), states.T * scales, inputs) / scales).T  # type: ignore[no-any-return]
+        return (kernel(float(t), states.T * scales, inputs) / scales).T
 
     return rhs
 

@@ -15,7 +15,13 @@ from predlang.formats.files import Location
 from predlang.formats.tables import aligned
 from predlang.syntax import parser
 from predlang.syntax import statements as s
-from predlang.syntax.files import RESPONSES, find_model, library_names, library_source
+from predlang.syntax.files import (
+    RESPONSES,
+    find_model,
+    library_folder,
+    library_names,
+    library_source,
+)
 
 
 def load(model: Location, **changes: Unpack[Changes]) -> Model:
@@ -61,6 +67,9 @@ def library(name: str | None = None) -> str:
     functions = {function.target.name.id: function for function in responses()}
     if name in functions:
         return functions[name].span.text + "\n"
+    data = {path.name: path.read_text("utf-8") for path in sorted(library_folder().glob("*.csv"))}
+    if name in data:
+        return data[name]
     if name is not None:
         name = name.removesuffix(".pred")
         if name not in (*library_names(), RESPONSES):
@@ -72,7 +81,9 @@ def library(name: str | None = None) -> str:
         (f"  {one}({', '.join(x.name.id for x in function.arguments)})", function.description)
         for one, function in functions.items()
     ]
-    return f"Models\n{aligned(models)}\nFunctional responses\n{aligned(calls)}"
+    files = [("  " + one, text.partition("\n")[0].lstrip("# ")) for one, text in data.items()]
+    sections = {"Models": models, "Functional responses": calls, "Data": files}
+    return "\n".join(f"{heading}\n{aligned(rows)}" for heading, rows in sections.items())
 
 
 def _title(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields
 from functools import cached_property
 from typing import Any, Unpack
 
@@ -69,7 +70,7 @@ class Model:
     def steady(
         self,
         *,
-        phase: float | str | None = None,
+        phase: Sequence[float | str] | float | str | None = None,
         given: str | None = None,
         **options: Unpack[Options],
     ) -> Result:
@@ -80,26 +81,23 @@ class Model:
         )
 
     def _compute(self, solver: Callable[[Compiled, Request], Solver], options: Options) -> Result:
-        get = options.get
         recipe = changed(self._recipe, options, Options)
-        request = Request(
-            get("view"), get("columns"), get("rtol"), get("atol"), get("size"), get("distribution")
-        )
-        jobs, out, plot = get("jobs"), get("out"), get("plot")
+        request = Request(**{x.name: options.get(x.name) for x in fields(Request)})  # type: ignore[arg-type]
+        jobs, out, plot = options.get("jobs"), options.get("out"), options.get("plot")
         jobs = None if jobs is None else flags.whole_number(jobs, "jobs", 1)
         if out is not None:
-            chosen_format(out, get("format"))
+            chosen_format(out, options.get("format"))
             files.require_folder(out)
         if plot is not None:
             files.extension(plot, PLOT_EXTENSIONS, "plot")
             files.require_folder(plot)
 
-        varied = [*cases(get("cases")), *axes(get("vary"))]
+        varied = [*cases(options.get("cases")), *axes(options.get("vary"))]
         table = sweep(recipe, varied, lambda model: solver(model, request), jobs)
         result = Result(table, table.title)
         _warn(result.diagnostics)
         if out is not None:
-            result.save(out, get("format"))
+            result.save(out, options.get("format"))
         if plot is not None:
             result.plot(plot)
         return result
@@ -141,7 +139,7 @@ class Model:
         return self._declared(self._recipe.model.states)
 
     def _declared(self, variables: Iterable[Variable]) -> dict[str, float]:
-        return {x.name: self._values.of(x.name) / x.unit.scale for x in variables}
+        return {x.name: float(f"{self._values.of(x.name) / x.unit.scale:.15g}") for x in variables}
 
     @property
     def choices(self) -> dict[str, str]:

@@ -61,7 +61,7 @@ class Result:
         return "\n".join(lines if len(lines) < 30 else [*lines[:12], "...", *lines[-10:]])
 
     def _repr_html_(self) -> str | None:
-        return self.table._repr_html_()  # type: ignore[no-any-return]
+        return self.table._repr_html_()
 
 
 def chosen_format(path: files.Location | None, format: str | None) -> str:

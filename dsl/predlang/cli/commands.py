@@ -80,7 +80,7 @@ def run(model: str, **flags: Any) -> None:
 
 @pred.command()
 @_model
-@click.option("--phase", metavar="T", help='Values at this time in the period: "8 h".')
+@click.option("--phase", metavar="T", help='Values at this time in the period: "8 h", or 0..1:25.')
 @click.option("--given", metavar="CONDITION", help='Among those that always met this: "N > 0".')
 @_results
 def steady(model: str, **flags: Any) -> None:

@@ -159,13 +159,15 @@ CATALOGUE = {
         "write the unit after the number",
         "A bare number takes the unit that its file uses for that dimension. That fails when "
         "the file uses two, or when files with different time units meet in a rate whose "
-        "names have no units.",
+        "names have no units. It is also unclear what the unit in `N/2 [h]` belongs to, what "
+        "`(3 [h])` is in a model with no time unit, and in which of two units to round.",
     ),
     "W401": Entry(
         "A unit is assumed",
         "declare the unit",
         "A value with no declared unit is read in the units of the main file, and more than "
-        "one unit could have been meant.",
+        "one unit could have been meant. In `T + 30 [min]` the unit belongs to the whole sum, so "
+        "30 is in the file's time unit: write `T + (30 [min])`.",
     ),
     # Views
     "E501": Entry(

@@ -31,28 +31,27 @@ def when(condition: Expr, value: Expr) -> Expr:
     return value if condition is sympy.true else sympy.Piecewise((value, condition), (0, True))
 
 
-class Lookup(sympy.Function):
+class Opaque(sympy.Function):
+    """A real function that only predlang can evaluate."""
+
+    is_real = True
+    is_number = False  # or SymPy would try its own hand at Mean(1)
+
+
+class Lookup(Opaque):
     """Lookup(table, x): the value of a table."""
 
-    is_real = True
 
-
-class Lag(sympy.Function):
+class Lag(Opaque):
     """Lag(value, time): a value as it was at an earlier time."""
 
-    is_real = True
 
-
-class Mean(sympy.Function):
+class Mean(Opaque):
     """Mean(value): the mean over the whole distribution."""
 
-    is_real = True
 
-
-class Variance(sympy.Function):
+class Variance(Opaque):
     """Variance(value): the variance over the whole distribution."""
-
-    is_real = True
 
 
 class wrightomega(sympy.Function):

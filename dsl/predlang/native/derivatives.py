@@ -100,7 +100,7 @@ class Magnitude(_ChainRule):
             divisor = c.call("fabs", c.product(*map(self._value, below)))
             return c.over(c.product(*map(self, above)), divisor)
         size = c.call("fabs", self._value(expr))
-        if not expr.args or isinstance(expr, _FLAT) or isinstance(expr, sympy.gamma):
+        if not expr.args or isinstance(expr, (*_FLAT, sympy.gamma)):
             return size
         at = 0 if expr.is_Pow else len(expr.args) - 1
         if (partial := self._partial(expr, at)) == ZERO:

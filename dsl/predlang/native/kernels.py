@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from predlang.native.emitter import Emitter
 from predlang.native.jit import MachineCode
 from predlang.native.layout import Layout
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 
 _CHUNK = 200  # results in one function; LLVM's time grows faster than a function's length
 _ARGUMENTS = "double %t, ptr noalias %y, ptr noalias %p, ptr noalias %out"

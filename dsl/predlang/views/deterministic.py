@@ -119,7 +119,7 @@ class Ode:
         return effect
 
     def _assignments(self, event: p.Event) -> Assignments:
-        found = []
+        found: list[tuple[Expr, Expr]] = []
         for action in (p.Tally(event.name), *event.actions):
             if isinstance(action, p.Stop):
                 return (*found, (STOPPED, sympy.S.One))

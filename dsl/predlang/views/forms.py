@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-import sympy
 from sympy import Expr
 
 from predlang.diagnostics import Span
+from predlang.model.functions import Opaque
 
 
 @dataclass(frozen=True)
@@ -18,37 +18,25 @@ class Change:
     draw: str = ""
 
 
-class Rate(sympy.Function):
+class Rate(Opaque):
     """Rate(x): x, where 0/0 at zero density is 0."""
 
-    is_real = True
 
-
-class Blend(sympy.Function):
+class Blend(Opaque):
     """Blend(weight, a, b): a at weight 1, b at weight 0, and their mixture in between."""
 
-    is_real = True
 
-
-class Nudged(sympy.Function):
+class Nudged(Opaque):
     """Nudged(x): x raised by rounding error, so that it does not fall just short of a step."""
 
-    is_real = True
 
-
-class Piece(sympy.Function):
+class Piece(Opaque):
     """Piece(table, level[, x]): one piece of a table, continued beyond its knots."""
 
-    is_real = True
 
-
-class Throttle(sympy.Function):
+class Throttle(Opaque):
     """Throttle(gate, change): the gate while the change is negative, and otherwise 1."""
 
-    is_real = True
 
-
-class Positive(sympy.Function):
+class Positive(Opaque):
     """Positive(x): 1 if x > 0, 0 if not, and undefined if x is."""
-
-    is_real = True

@@ -61,9 +61,7 @@ class Moments:
         formulas = self._jumps.formulas
         counts = not set(self._jumps.counts).isdisjoint(parts(name, through=formulas.get))
         if counts and self._degree(name, formulas) == "other":
-            message = (
-                f"`{quantity.name}` is not linear in count(), so the markov view has no mean for it"
-            )
+            message = f"`{quantity.name}` is not linear in count(), as the markov view needs"
             raise fault(
                 "E501", message, quantity.span, "write mean(count(...)), or use the stochastic view"
             )
@@ -92,7 +90,7 @@ class Moments:
         for part in parts(*roots, through=self.formulas.get) if jumps.continuous else ():
             for bend in thresholds.bends(part):
                 if self._reads_statistic(bend) and jumps.reads([bend], jumps.continuous.symbol):  # type: ignore[union-attr]
-                    message = f"the markov view cannot take a threshold that depends on a mean, in `{name}`"
+                    message = f"the markov view cannot take the threshold on a mean in `{name}`"
                     raise fault("E501", message, quantity.span, hint)
 
     def _stage(self, expr: Expr, span: Span) -> int:
@@ -119,7 +117,7 @@ class Moments:
         return expr.xreplace({key: one.slot for key, one in self._statistics.items()})
 
     def _degree(self, expr: Expr, formulas: Mapping[Expr, Expr]) -> str:
-        """`fixed` for all individuals, `random`, `linear` in counts with fixed factors, or `other`."""
+        """`fixed` for all, `random`, `linear` in counts with fixed factors, or `other`."""
         if expr in formulas:
             return self._degree(formulas[expr], formulas)
         if expr.is_Symbol:

@@ -134,9 +134,9 @@ class Switchboard:
 
     def _relation(self, relation: Expr, jumps: bool) -> Expr:
         named = self._original.get(relation.lhs, relation.lhs)
-        if relation.rel_op == "!=" and relation.rhs == 0 and isinstance(named, sympy.Piecewise):
-            if named == indicator(named.args[0][1]):  # a condition that was given a name
-                return self.truth(named.args[0][1], jumps)
+        is_named = isinstance(named, sympy.Piecewise) and named == indicator(named.args[0][1])
+        if is_named and relation.rel_op == "!=" and relation.rhs == 0:
+            return self.truth(named.args[0][1], jumps)
         above, not_below = self._sides(self.smooth(relation.lhs) - self.smooth(relation.rhs), jumps)
         equal = not_below - above
         weights = {">": above, ">=": not_below, "<": 1 - not_below, "<=": 1 - above}

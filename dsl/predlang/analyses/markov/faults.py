@@ -75,7 +75,7 @@ def _about_the_whole(problem: Fault, jumps: Jumps) -> PredError:
             message = (
                 f"`{state.name}` outgrows every cut-off, up to {value_of(state, problem.value)}"
             )
-            hint = "it may grow without limit: shorten the run, give it a range, or use --view stochastic"
+            hint = "it may grow without limit: shorten the run, or give it a range"
             return fault("E606", message, state.span, hint)
         case Cause.NEVER_ALLOWED:
             message = "there is no chance of having always met --given"

@@ -83,7 +83,7 @@ def notes(program: MarkovProgram, solution: Solution, has_counts: bool) -> Itera
         )
         yield Diagnostic("W601", message)
     if solution.is_cut_short:
-        message = f"a probability of {answer.lost.sum():.1e} lies beyond the cut-offs, which could not be moved further"
+        message = f"a probability of {answer.lost.sum():.1e} lies beyond the cut-offs"
         yield Diagnostic("W601", message)
     if solution.bins is None:
         yield from _undefined(
@@ -106,5 +106,5 @@ def _undefined(
     ]
     for (name, span, counts), share in zip(named, shares, strict=True):
         if share > 0 and (has_counts or not counts):
-            message = f"{name} is undefined with probability up to {share:.3g}; those cases are left out of its mean"
+            message = f"{name} is left out where undefined, with probability up to {share:.3g}"
             yield Diagnostic("W602", message, span)

@@ -1,9 +1,11 @@
 """Putting a request to the Markov engine."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 
+from predlang.analyses.axes import values_in
 from predlang.analyses.markov import faults, results
 from predlang.analyses.markov.program import MarkovProgram
 from predlang.analyses.request import Conditions, Request, Timetable, Timing, expression, time_in
@@ -96,9 +98,8 @@ class MarkovSteady(_Solver):
 
     def __init__(self, model: Model, request: Request, conditions: Conditions) -> None:
         super().__init__(model, request, conditions.given)
-        self._phase = (
-            None if conditions.phase is None else time_in(model, conditions.phase, "phase")
-        )
+        listed_phases = [] if conditions.phase is None else values_in(conditions.phase, "--phase")
+        self._phases = [time_in(model, phase, "phase") for phase in listed_phases]
         jumps, hint = self._program.jumps, "use `pred run`, or write a cycle as a `window`"
         for process in model.processes:
             if jumps.reads(process.expressions, TIME):
@@ -117,32 +118,31 @@ class MarkovSteady(_Solver):
             raise fault("E701", "--given must be a condition on the states alone")
 
     def _question(self, schedule: Schedule, values: Values) -> Question:
-        period, phase = schedule.period, None if self._phase is None else values(self._phase)
-        if period and phase is not None and not 0 <= phase <= period * (1 + 1e-12):
-            message = (
-                f"--phase is {phase:g}, outside the period of {period:g} {self._model.clock.unit}"
-            )
-            raise fault(
-                "E701",
-                message.rstrip(),
-                hint='a bare number is in the time unit; write hours as "8 h"',
-            )
+        period, phases = schedule.period, [*map(values, self._phases)]
+        for phase in phases:
+            if period and not 0 <= phase <= period * (1 + 1e-12):
+                message = f"--phase is {phase:g}, outside the period of {period:g}"
+                hint = 'a bare number is in the time unit; write hours as "8 h"'
+                raise fault("E701", f"{message} {self._model.clock.unit}".rstrip(), hint=hint)
         # A density is far more accurate without time steps, so use none where nothing turns.
         if period is None or (self._program.jumps.continuous and schedule.is_constant):
-            return Stationary(schedule)
-        is_linear = not self._program.moments.statistics and self._given is None
-        return Cycle(schedule, period, phase, is_linear)
+            return Stationary(schedule, copies=len(phases) or 1)
+        return Cycle(schedule, period, phases)
 
     def _complete(
         self, table: Table, solution: Solution, schedule: Schedule, values: Values
     ) -> None:
-        if schedule.period is None:
-            if self._phase is not None:
-                message = "--phase has no effect: the model has no window or endless schedule"
-                table.notes.append(Diagnostic("W302", message, hint="leave it out"))
-            return
-        multipliers = solution.answer.multipliers
-        table.info |= {"period": schedule.period, "multipliers": multipliers}
-        if not self._shown:
-            name = own_name("multiplier", (column.name for column in table.columns))
-            table.columns.append(Column(name, Role.DETAIL, np.array(multipliers[:1] or [np.nan])))
+        names, rows = [column.name for column in table.columns], len(table)
+        if len(self._phases) > 1:
+            times = np.repeat([*map(values, self._phases)], rows // len(self._phases))
+            column = replace(time_column(self._model, times), description="time in the period")
+            table.columns.insert(0, replace(column, name=own_name("phase", names)))
+        if schedule.period is not None:
+            multipliers = solution.answer.multipliers
+            table.info |= {"period": schedule.period, "multipliers": multipliers}
+            if not self._shown:
+                leading = np.full(rows, multipliers[0] if multipliers else np.nan)
+                table.columns.append(Column(own_name("multiplier", names), Role.DETAIL, leading))
+        elif self._phases:
+            message = "--phase has no effect: the model has no window or endless schedule"
+            table.notes.append(Diagnostic("W302", message, hint="leave it out"))

@@ -15,7 +15,7 @@ _MOST_BREAKS = 300_000
 def signature_of(levels: Floats) -> Floats:
     """One number for each row, which changes whenever one of its levels does."""
     weights = np.sqrt(np.arange(2, 2 + levels.shape[1]) + np.pi)
-    return (np.nan_to_num(levels, nan=0.37, posinf=1.71, neginf=-1.71) * weights).sum(axis=1)  # type: ignore[no-any-return]
+    return (np.nan_to_num(levels, nan=0.37, posinf=1.71, neginf=-1.71) * weights).sum(axis=1)
 
 
 def breaks(

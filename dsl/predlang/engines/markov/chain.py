@@ -46,7 +46,7 @@ class Chain:
             if not near.all():
                 self.roster = Listing(self.roster.rows[near], rules)
                 self._operators.clear()
-        self.mass = np.ones(len(self.roster.rows))
+        self.mass: Floats = np.ones(len(self.roster.rows))
 
     def operator(self, moment: Moment) -> Operator:
         return self._operator(moment)

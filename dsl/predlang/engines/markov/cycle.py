@@ -1,37 +1,30 @@
 """The state that repeats under windows and endless schedules."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import sparse
 
 from predlang.engines.markov import limit
-from predlang.engines.markov.questions import Answer, Walk
-from predlang.engines.markov.reading import Reader, Reading
+from predlang.engines.markov.average import average
+from predlang.engines.markov.questions import MOST_LOST, Answer, Walk
+from predlang.engines.markov.reading import Reader
 from predlang.engines.markov.rules import Cause, Fault, Floats
 from predlang.engines.markov.space import Operator
 from predlang.engines.markov.stepping import uniformized
 from predlang.engines.markov.timeline import Schedule
 
-_MOST_DENSE = 500
+_MOST_DENSE = 800
+_PERIODS_OF_LUMPS = 3
 _MOST_VECTORS, _MOST_RESTARTS = 80, 25
-_MOST_PIECES = 2**12
 
 
 class Cycle:
     rtol = 1e-4
 
-    def __init__(
-        self, schedule: Schedule, period: float, phase: float | None, is_linear: bool
-    ) -> None:
-        """`is_linear`: each mean over a period is the mean under the period's average law."""
-        self._schedule, self._period, self._phase, self._is_linear = (
-            schedule,
-            period,
-            phase,
-            is_linear,
-        )
+    def __init__(self, schedule: Schedule, period: float, phases: Sequence[float]) -> None:
+        """With no phases, the answer is the average over a period."""
+        self._schedule, self._period, self._phases = schedule, period, phases
         self._opening = (schedule.last_change // period + 1) * period
         if self._opening - schedule.last_change < 1e-9 * period:
             self._opening += period
@@ -42,6 +35,7 @@ class Cycle:
         self._first = sum(leg.start < self._opening - 1e-12 * period for leg in self.legs)
 
     def answer(self, walk: Walk, reader: Reader) -> Answer:
+        lumps, walk.lumps = walk.lumps, None
         for leg in self.legs[: self._first]:
             walk.cross([leg])
             walk.normalise()
@@ -55,12 +49,22 @@ class Cycle:
         law = walk.p
         walk.cross(legs)
         lost, walk.p = walk.lost + passed, law
-        if self._phase is None:
-            reading, error = self._average(walk, reader)
-        else:
-            times = [self._opening + self._phase % self._period]
-            reading, error = walk.read(reader, next(walk.visits(self._schedule, legs, times))), 0.0
-        return Answer([reading], lost, multipliers, error)
+        if lost.sum() > MOST_LOST:  # the cut-offs must move first
+            return Answer([walk.read(reader, legs[0].moment)], lost)
+        if not self._phases:
+            reading, error = average(walk, reader, legs)
+            return Answer([reading], lost, multipliers, error)
+        if lumps:
+            walk.lumps = lumps
+            lumps.forget()
+            walk.cross(legs * _PERIODS_OF_LUMPS)
+        phases = np.array(self._phases)
+        phases, order = np.unique(
+            phases * (phases < self._period * (1 - 1e-12)), return_inverse=True
+        )
+        visits = walk.visits(self._schedule, legs, list(self._opening + phases))
+        readings = [walk.read(reader, moment) for moment in visits]
+        return Answer([readings[at] for at in order], lost, multipliers)
 
     def _dense(self, walk: Walk) -> tuple[Floats, Floats, list[float]]:
         size, space = len(walk.p), walk.space
@@ -79,7 +83,7 @@ class Cycle:
         generator = sparse.csc_array(moves - np.diag(moves.sum(axis=0) + killing))
         law, passed = limit.of_chain(generator, walk.p, sparse.csc_array(escapes), killing)
         moduli = np.sort(np.abs(np.linalg.eigvals(day)))[::-1]
-        return law, passed, (moduli[1:] / moduli[0]).tolist()
+        return law, passed, (moduli[1:] / moduli[0]).round(14).tolist()
 
     def _krylov(self, walk: Walk) -> tuple[Floats, list[float]]:
         legs, law = self.legs[self._first :], walk.p
@@ -104,36 +108,6 @@ class Cycle:
             law, multipliers = law / (walk.space.mass @ law), multipliers or found
         raise Fault(Cause.NOT_CONVERGED)
 
-    def _average(self, walk: Walk, reader: Reader) -> tuple[Reading, float]:
-        """A function of means is averaged over ever more pieces, with Richardson's correction."""
-        law = walk.p
-
-        def pooled(pieces: int) -> Reading:
-            walk.p, readings, lengths = law, [], []
-            for leg in self.legs[self._first :]:
-                walk.enter(leg)
-                length = (leg.end - leg.start) / pieces
-                for _ in range(pieces):
-                    readings.append(
-                        walk.read(reader, leg.moment, walk.advance(leg, 0, length).dwell)
-                    )
-                    lengths.append(length)
-            return Reading.pooled(readings, np.array(lengths) / sum(lengths))
-
-        if self._is_linear:
-            return pooled(1), 0.0
-        pieces, coarse, best, error = 16, pooled(8), None, np.inf
-        while pieces <= _MOST_PIECES and error > (1e-8 if walk.space.is_exact else 1e-6):
-            fine = pooled(pieces)
-            means, variances = (
-                (4 * fine.means - coarse.means) / 3,
-                (4 * fine.variances - coarse.variances) / 3,
-            )
-            better = replace(fine, means=means, variances=np.maximum(variances, 0))
-            error = better.difference(best) if best else np.inf
-            pieces, coarse, best = 2 * pieces, fine, better
-        return better, error
-
 
 def _transitions(operator: Operator, length: float) -> tuple[Floats, Floats]:
     """The chance of each state from each other one, and the time spent there on the way."""
@@ -141,6 +115,7 @@ def _transitions(operator: Operator, length: float) -> tuple[Floats, Floats]:
     halvings = int(np.ceil(np.log2(max(-matrix.diagonal().min() * length, 1))))
     step, dwell = uniformized(matrix, np.eye(matrix.shape[0]), length / 2**halvings)
     for _ in range(halvings):
+        step[step < 1e-150], dwell[dwell < 1e-150] = 0, 0  # smaller ones are many times slower
         step, dwell = step @ step, dwell + step @ dwell
         if operator.killing is None:
             step /= step.sum(axis=0)

@@ -48,7 +48,7 @@ class Density:
         self.modes = np.concatenate(
             [np.tile(np.arange(MODES), lines * cells), np.zeros(lines * len(mesh.marks), int)]
         )
-        self.mass = (self.modes == 0).astype(float)
+        self.mass: Floats = (self.modes == 0).astype(float)
         self._grids: dict[Moment, tuple[Grid, Points]] = {}
         self._operators: dict[Moment | Instant, Operator] = {}
 
@@ -71,7 +71,7 @@ class Density:
         law = grid.set_off(mover, law)
         for trap in mover.traps:
             raise trap.fault(0)
-        return grid.deposit(law.rows) @ law.weights  # type: ignore[no-any-return]
+        return grid.deposit(law.rows) @ law.weights
 
     def sample(self, p: Floats, moment: Moment) -> tuple[Floats, Floats]:
         points = self.grid(moment)[1]
@@ -113,7 +113,7 @@ class Density:
 
         speeds = occasion.of(rules.speeds, points.rows)
         here = Outcomes.certain(points.rows)
-        mover.trap(here, ~np.isfinite(speeds).all(axis=1), Fault(Cause.SPEED), speeds[:, 0])
+        mover.trap(here, ~np.isfinite(speeds.sum(axis=1)), Fault(Cause.SPEED), speeds[:, 0])
         speeds = np.nan_to_num(speeds, posinf=0, neginf=0)
         cells = np.minimum(points.firsts // MODES % grid.cells, grid.cells - 1)
         slopes = legendre.legvander(points.local, MODES - 2) @ _SLOPES

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from predlang.engines.markov.resolvent import WIDEST_BAND, Band, Solve, factored
+from predlang.engines.markov.resolvent import Band, Solve, factored
 from predlang.engines.markov.rules import Cause, Fault, Flags, Floats
 from predlang.engines.markov.space import Matrix, Space, reached, restricted
 
@@ -59,7 +59,7 @@ def _absorbed(
     )
     stays = None
     if not band.is_narrow:
-        if band.width <= WIDEST_BAND:
+        if band.can_be_factored:
             stays = factored(band.matrix, 1e-18 * band.rate, True).solve(given)
         else:
             stays = linalg.lgmres(-band.matrix, given, rtol=1e-12, maxiter=300)[0]
@@ -82,7 +82,7 @@ def _stationary(band: Band) -> Floats:
     flat, ramp = np.ones(band.size), np.arange(1.0, band.size + 1) ** 2
     if not band.is_narrow:
         # Two starts disagree if the chain mixes too slowly for plain elimination to be trusted.
-        if band.width <= WIDEST_BAND:
+        if band.can_be_factored:
             solve = factored(band.matrix, 1e-11 * band.rate, True).solve
             first, second = (_iterated(solve, x, 4)[0] for x in (flat, ramp))
         else:
@@ -94,7 +94,7 @@ def _stationary(band: Band) -> Floats:
     other = solve(ramp / ramp.sum())
     if np.abs(law / law.sum() - other / other.sum()).sum() > 1e-9:
         raise Fault(Cause.NOT_CONVERGED)
-    return law / law.sum()  # type: ignore[no-any-return]
+    return law / law.sum()
 
 
 def _iterated(solve: Solve, law: Floats, most: int) -> tuple[Floats, bool]:
@@ -116,12 +116,12 @@ def _leading(band: Band, start: Floats) -> Floats:
         ]
     except linalg.ArpackError:
         raise Fault(Cause.NOT_CONVERGED) from None
-    return np.abs(vector[:, 0]) / np.abs(vector).sum()  # type: ignore[no-any-return]
+    return np.abs(vector[:, 0]) / np.abs(vector).sum()
 
 
 def _surviving(band: Band, start: Floats, killing: Floats) -> Floats:
     """Inverse iteration, with shifts that stay below the rate of decay (Noda 1971)."""
-    if band.width > WIDEST_BAND and not band.is_narrow:
+    if not band.can_be_factored:
         return _leading(band, start + 1 / band.size)
     shift = 1e-13 * band.rate
     solve = band.exact(killing) if band.is_narrow else factored(band.matrix, shift, True).solve

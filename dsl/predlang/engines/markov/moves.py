@@ -115,7 +115,7 @@ class Mover:
             holds = conditions > 0
             due[~holds & rules.triggered] = 1
             ready = (due > 0) & (holds | ~rules.triggered)
-            busy, first = ready.any(axis=1), ready.argmax(axis=1)
+            busy, first = ready.sum(axis=1) > 0, ready.argmax(axis=1)
             done.append(now[~busy])
             if not busy.any():
                 return self.allowed(Outcomes.joined(done))
@@ -178,7 +178,7 @@ class Mover:
         slack = _WHOLE * grain or _ROUNDING * np.abs(before)
         for mark in (0, low, high) if not grain else ():
             values[np.abs(values - mark) <= slack] = mark
-        return np.isfinite(values) & (values >= low - slack) & (values <= high + slack)  # type: ignore[no-any-return]
+        return np.isfinite(values) & (values >= low - slack) & (values <= high + slack)
 
     def rounded(self, now: Outcomes, columns: Sequence[int]) -> Outcomes:
         """Whole individuals, rounded at random so that the mean is kept. Changes the rows."""

@@ -7,11 +7,14 @@ from typing import Protocol
 import numpy as np
 
 from predlang.engines.markov import limit
+from predlang.engines.markov.lumps import Lumps
 from predlang.engines.markov.reading import Reader, Reading
 from predlang.engines.markov.rules import Cause, Fault, Floats, Moment
 from predlang.engines.markov.space import Space
 from predlang.engines.markov.stepping import Passage, Stepper
 from predlang.engines.markov.timeline import Leg, Schedule
+
+MOST_LOST = 1e-6  # with more beyond the cut-offs, there is no result
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Answer:
     lost: Floats  # at each cut-off
     multipliers: list[float] = field(default_factory=list)
     error: float = 0.0  # relative
+    work: int = 0
 
 
 class Walk:
@@ -30,6 +34,7 @@ class Walk:
     ) -> None:
         self.space, self.stepper, self.p = space, stepper, p
         self.tallies, self.counts = tallies, counts
+        self.lumps: Lumps | None = None
 
     @property
     def lost(self) -> Floats:
@@ -41,10 +46,16 @@ class Walk:
 
     def enter(self, leg: Leg) -> None:
         for instant in leg.instants:
-            self._take(self.stepper.interrupt(self.p, instant))
+            passage = self.stepper.interrupt(self.p, instant)
+            if self.lumps:
+                self.lumps.interrupt(self.p, instant)
+            self._take(passage)
 
     def advance(self, leg: Leg, start: float, end: float) -> Passage:
-        return self._take(self.stepper.advance(self.p, leg.moment, start, end))
+        passage = self._take(self.stepper.advance(self.p, leg.moment, start, end))
+        if self.lumps:
+            self.lumps.advance(leg.moment, start, end)
+        return passage
 
     def cross(self, legs: Iterable[Leg]) -> None:
         for leg in legs:
@@ -57,7 +68,7 @@ class Walk:
         self.p = self.p / total
 
     def read(self, reader: Reader, moment: Moment, p: Floats | None = None) -> Reading:
-        rows, weights = self.space.sample(self.p if p is None else p, moment)
+        rows, weights = (self.lumps or self.space).sample(self.p if p is None else p, moment)
         return reader(rows, weights, moment, self.tallies[: self.counts])
 
     def visits(
@@ -102,10 +113,11 @@ class Course:
 class Stationary:
     rtol = 1e-6
 
-    def __init__(self, schedule: Schedule) -> None:
-        self.legs = schedule.legs(schedule.last_change)
+    def __init__(self, schedule: Schedule, copies: int) -> None:
+        self.legs, self._copies = schedule.legs(schedule.last_change), copies
 
     def answer(self, walk: Walk, reader: Reader) -> Answer:
+        walk.lumps = None
         walk.cross(self.legs)
         walk.normalise()
         space, moment = walk.space, self.legs[-1].moment
@@ -117,4 +129,6 @@ class Stationary:
             lost = lost + passed
         else:
             walk.p = limit.of_density(space, operator.matrix, walk.p)
-        return Answer([walk.read(reader, moment)], lost + np.abs(operator.brink @ walk.p))
+        return Answer(
+            [walk.read(reader, moment)] * self._copies, lost + np.abs(operator.brink @ walk.p)
+        )

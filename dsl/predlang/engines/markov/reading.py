@@ -16,37 +16,27 @@ class Reading:
     variances: Floats
     sizes: Floats  # the largest magnitude in any state that the distribution holds
     undefined: Floats  # the probability that is left out for having no value
-    typical: Floats | float = 0.0  # the largest mean at any time
+    peak: "Reading | None" = None  # the largest values at any time
 
     @property
     def scales(self) -> tuple[Floats, Floats]:
         """What errors in the means and in the variances are measured against."""
-        floor = np.maximum(1e-7 * self.sizes, 1e-3 * self.typical)
-        means = np.maximum(np.abs(self.means), floor)
+        peak = self.peak or self
         # A mean near zero between large values of both signs is as good as its spread allows.
-        means = np.maximum(means, 1e-3 * np.sqrt(self.variances))
-        return means, 2 * np.maximum(
-            self.variances, np.maximum(floor * self.sizes, 1e-6 * means**2)
-        )
+        floors = [1e-7 * self.sizes, 0.03 * np.abs(peak.means), 1e-3 * np.sqrt(self.variances)]
+        means = np.fmax.reduce([np.abs(self.means), *floors])
+        floors = [1e-7 * self.sizes**2, 0.03 * peak.variances, 1e-6 * means**2]
+        return means, 2 * np.fmax.reduce([self.variances, *floors])
+
+    @staticmethod
+    def with_peak(readings: Sequence["Reading"]) -> list["Reading"]:
+        means, variances = np.fmax.reduce([(np.abs(x.means), x.variances) for x in readings])
+        peak = replace(readings[0], means=means, variances=variances)
+        return [replace(reading, peak=peak) for reading in readings]
 
     def difference(self, other: "Reading") -> float:
         changes = np.abs([self.means - other.means, self.variances - other.variances]) / self.scales
         return float(np.nanmax([0, *changes.ravel()]))
-
-    @staticmethod
-    def pooled(readings: Sequence["Reading"], shares: Floats) -> "Reading":
-        """Of an individual at a random one of several moments."""
-        undefined = np.array([x.undefined for x in readings])
-        weights = shares[:, None] * (1 - undefined)
-        means, variances = (
-            np.where(weights > 0, [getattr(x, name) for x in readings], 0)
-            for name in ("means", "variances")
-        )
-        mean = (weights * means).sum(axis=0) / weights.sum(axis=0)
-        variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0) / weights.sum(axis=0)
-        return Reading(
-            mean, variance, np.max([x.sizes for x in readings], axis=0), shares @ undefined
-        )
 
 
 Reader = Callable[[Floats, Floats, Moment, Floats], Reading]  # rows, weights, moment, counts
@@ -113,8 +103,10 @@ class Histogram:
 
     column: int
     edges: Floats
+    is_exact: bool = False
 
     def __call__(self, rows: Floats, weights: Floats, moment: Moment, counts: Floats) -> Reading:
         bins = np.searchsorted(self.edges[1:-1], rows[:, self.column], "right")
-        shares = np.maximum(np.bincount(bins, weights, len(self.edges) - 1) / weights.sum(), 0)
+        shares = np.bincount(bins, weights, len(self.edges) - 1) / weights.sum()
+        shares[shares < (0 if self.is_exact else NOISE)] = 0
         return Reading(shares, 0 * shares, np.ones_like(shares), 0 * shares)

@@ -26,7 +26,7 @@ _COARSE_MODES = MODES - 2
 def first_density(
     rules: Rules, extent: Extent, seeds: Floats, occasions: Sequence[Moment | Instant]
 ) -> Density:
-    low, high = extent.low[rules.continuous], extent.high[rules.continuous]
+    low, high = (float(ends[rules.continuous]) for ends in (extent.low, extent.high))
     probes = np.linspace(low, high, _PROBES)
 
     def successors(rows: Floats) -> Floats:
@@ -105,4 +105,4 @@ def _errors(space: Density, law: Outcomes, moment: Moment, gauge: Gauge) -> Floa
     shares = residual[:, None] * factors.solve(functionals, "T")
     lines, cells = len(space.roster.rows), len(space.mesh.widths)
     by_cell = shares[: lines * cells * MODES].reshape(lines, cells, MODES, -1)
-    return np.abs(by_cell).sum(axis=(0, 2)).max(axis=1)  # type: ignore[no-any-return]
+    return np.abs(by_cell).sum(axis=(0, 2)).max(axis=1)

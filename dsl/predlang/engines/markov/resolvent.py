@@ -10,11 +10,11 @@ from scipy.sparse import csgraph, linalg
 
 from predlang.engines.markov import banded
 from predlang.engines.markov.rules import Cause, Fault, Floats, Ints
-from predlang.engines.markov.space import Matrix
+from predlang.engines.markov.space import Matrix, restricted
 
 Solve = Callable[[Floats], Floats]
 
-WIDEST_BAND = 1100  # the factors of a chain with a wider band outgrow the memory
+_WIDEST, _ALWAYS_FACTORED = 1100, 20_000
 _QUICK_WORK, _INTERPRETED_WORK, _MOST_BAND_ENTRIES = 2e8, 5e4, 1.5e8
 
 
@@ -32,7 +32,7 @@ class Band:
     """The states of a chain in an order that keeps every jump short."""
 
     def __init__(self, matrix: Matrix) -> None:
-        self.matrix, self.size = sparse.csc_array(matrix), matrix.shape[0]
+        self.matrix, self.size = sparse.csc_array(matrix), int(matrix.shape[0])
         self._targets = self.matrix.indices
         self._origins = np.repeat(np.arange(self.size), np.diff(self.matrix.indptr))
         self._rank: Ints | None = None
@@ -46,6 +46,22 @@ class Band:
     @functools.cached_property
     def rate(self) -> float:
         return float(np.abs(self.matrix.diagonal()).max()) or 1.0
+
+    @functools.cached_property
+    def girth(self) -> int:
+        """The width without the few states that many jumps lead to, which cost little."""
+        links = np.bincount(self.matrix.indices, minlength=self.size) + np.diff(self.matrix.indptr)
+        plain = links <= 10 * np.median(links)
+        return (
+            self.width
+            if plain.all()
+            else min(self.width, Band(restricted(self.matrix, plain)).width)
+        )
+
+    @property
+    def can_be_factored(self) -> bool:
+        """Otherwise the factors would outgrow the memory."""
+        return self.size <= _ALWAYS_FACTORED or self.width <= _WIDEST or self.girth <= _WIDEST
 
     @property
     def is_narrow(self) -> bool:
@@ -74,6 +90,6 @@ class Band:
             x = np.zeros(self.size)
             x[rank] = given
             substitute(band, x)
-            return x[rank] / self.rate  # type: ignore[no-any-return]
+            return x[rank] / self.rate
 
         return solve

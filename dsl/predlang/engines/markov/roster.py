@@ -86,7 +86,7 @@ class Box:
         self._rules, sides = rules, _sides(extent, rules)
         self._sides = dict(sorted(sides.items(), key=lambda side: -side[1][1]))
         sizes = [int(size) for _, size in self._sides.values()]
-        self.rows = np.zeros((math.prod(sizes), rules.width))
+        self.rows: Floats = np.zeros((math.prod(sizes), rules.width))
         for (column, (first, _)), steps in zip(self._sides.items(), np.indices(sizes), strict=True):
             self.rows[:, column] = (first + steps.ravel()) * rules.grains[column]
 

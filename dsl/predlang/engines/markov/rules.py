@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
 Flags = NDArray[np.bool_]
-Kernel = Callable[[float, Floats, Floats], Floats]  # time, rows, inputs -> a row for each row
+Kernel = Callable[[float, Any, Any], Floats]  # time, rows, inputs -> a row for each row
 
 
 @dataclass(frozen=True)

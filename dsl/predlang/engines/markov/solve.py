@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from predlang.engines.markov.chain import Chain
+from predlang.engines.markov.chain import Chain, mover_at, outcomes
 from predlang.engines.markov.density import Density
+from predlang.engines.markov.lumps import Lumps
 from predlang.engines.markov.moves import Mover, Outcomes
-from predlang.engines.markov.questions import Answer, Question, Walk
+from predlang.engines.markov.questions import MOST_LOST, Answer, Question, Walk
 from predlang.engines.markov.reading import Gauge, Histogram, Reader, Reading
 from predlang.engines.markov.refine import adapted, first_density
 from predlang.engines.markov.roster import Extent
@@ -18,11 +19,11 @@ from predlang.engines.markov.stepping import Stepper
 from predlang.engines.markov.timeline import Schedule
 
 BINS = 200
-MOST_LOST = 1e-6  # with more, there is no result
 _FIRST_REACH = 32  # individuals between the start and the first cut-off
 _MOST_GROWN = 600_000
 _MOST_OCCASIONS = 24
 _MOST_HALVED = 40_000
+_MOST_WORK = 1.5e7  # entries times steps; the next halving would take four times as much
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,10 @@ class _Solver:
         first = question.legs[0]
         self._law = self._first_law(first.instants)
         question.legs[0] = replace(first, instants=())
-        found = list(dict.fromkeys(x for leg in question.legs for x in (leg.moment, *leg.instants)))
-        found = [x for x in found if isinstance(x, Moment) or self._rules.can_fire(x)]
+        found: list[Moment | Instant] = []
+        for leg in question.legs:
+            found += [leg.moment, *filter(self._rules.can_fire, leg.instants)]
+        found = list(dict.fromkeys(found))
         self._occasions = found[:: 1 + len(found) // _MOST_OCCASIONS]
         self._seeds = self._law.rows
 
@@ -86,7 +89,7 @@ class _Solver:
     def within_cut_offs(self) -> Solution:
         rules, starts = self._rules, self._law.rows[:, : self._rules.identity]
         least, most = starts.min(axis=0), starts.max(axis=0)
-        first = np.where(rules.grains > 0, _FIRST_REACH * rules.grains, np.maximum(np.abs(most), 1))
+        first = np.where(rules.grains > 0, _FIRST_REACH * rules.grains, self._magnitudes(starts))
         # A state that starts above zero seldom goes below it.
         reach = np.column_stack([np.where(rules.grains > 0, first, np.maximum(least, 0)), first])
         solution = None
@@ -104,13 +107,23 @@ class _Solver:
                 return solution
             if len(solution.space.mass) > _MOST_GROWN:
                 break
-            reach = np.where(matters, np.maximum(2 * reach, first[:, None]), reach)
+            is_far_short = solution.answer.lost.max() > 0.01 and len(solution.space.mass) < 2000
+            reach = np.where(
+                matters, np.maximum((4 if is_far_short else 2) * reach, first[:, None]), reach
+            )
         assert solution
         if (lost := solution.answer.lost).sum() > MOST_LOST:
             column, side = divmod(int(lost.argmax()), 2)
             cut = (solution.extent.high if side else solution.extent.low)[column]
             raise Fault(Cause.UNBOUNDED, column=column, value=cut)
         return replace(solution, is_cut_short=True)
+
+    def _magnitudes(self, starts: Floats) -> Floats:
+        """For states with no grain: the size of the start and of the first jumps, or else 1."""
+        found = (outcomes(mover_at(self._rules, x), self._law.rows, x)[1] for x in self._occasions)
+        rows = np.vstack([starts, *(x.rows[:, : self._rules.identity] for x in found)])
+        largest = np.abs(rows).max(axis=0)
+        return np.where(largest > 0, 4 * largest, 1)
 
     def _negligible(self, solution: Solution) -> float:
         """Less than this could not move a mean, even if it sat where its function is largest."""
@@ -147,7 +160,10 @@ class _Solver:
         counts = law.weights @ law.rows[:, rules.identity :][:, : rules.counts]
         tallies = np.concatenate([counts, np.zeros(2 * rules.identity)])
         p = space.place(law, self._question.legs[0].moment)
-        return self._question.answer(Walk(space, stepper, p, tallies, rules.counts), reader)
+        walk = Walk(space, stepper, p, tallies, rules.counts)
+        if isinstance(space, Density) and not (rules.triggered.any() or rules.allowed):
+            walk.lumps = Lumps(space, stepper, law, p)
+        return replace(self._question.answer(walk, reader), work=stepper.work)
 
     def _refined(self, extent: Extent) -> Solution:
         space = first_density(self._rules, extent, self._seeds, self._occasions)
@@ -169,12 +185,9 @@ class _Solver:
         while True:
             space = space.on(space.mesh.split(np.ones(len(space.mesh.widths), bool)))
             coarse, answer = answer, self._answer(space, reader)
-            typical = np.nanmax(
-                [np.abs(x.means) for x in answer.readings] + [0 * answer.readings[0].means], axis=0
-            )
-            fine = (replace(x, typical=typical) for x in answer.readings)
-            error = max(map(difference, fine, coarse.readings))
-            if error <= rtol / 3 or len(space.mass) > _MOST_HALVED or len(space.mesh.widths) > 1000:
+            error = max(map(difference, Reading.with_peak(answer.readings), coarse.readings))
+            is_spent = len(space.mass) > _MOST_HALVED or len(space.mesh.widths) > 1000
+            if error <= rtol / 2 or is_spent or answer.work > _MOST_WORK:
                 return Solution(
                     replace(answer, error=max(error, answer.error)), space, space.extent, rtol
                 )
@@ -186,12 +199,13 @@ class _Solver:
             values = np.unique(space.roster.rows[:, column])
             edges = np.concatenate([[-np.inf], (values[1:] + values[:-1]) / 2, [np.inf]])
             answer = replace(
-                self._answer(space, Histogram(column, edges)), error=solution.answer.error
+                self._answer(space, Histogram(column, edges, space.is_exact)),
+                error=solution.answer.error,
             )
             return replace(solution, answer=answer, bins=values)
         assert isinstance(space, Density)
         edges, atoms = self._support(space, column)
-        rtol = max(self._rtol, 1e-4)
+        rtol = self._problem.rtol or 10 * self._rtol
 
         def difference(fine: Reading, coarse: Reading) -> float:
             return float(np.abs(fine.means - coarse.means).max() / fine.means.max())

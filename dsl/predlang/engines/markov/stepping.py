@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre, polynomial
+from numpy.polynomial import polynomial
 from scipy import sparse, special
 
-from predlang.engines.markov.resolvent import WIDEST_BAND, Band, factored
+from predlang.engines.markov.resolvent import Band, factored
 from predlang.engines.markov.rules import Cause, Fault, Floats, Instant, Moment
 from predlang.engines.markov.space import Matrix, Operator, Space
 from predlang.engines.markov.timeline import Schedule
@@ -28,12 +28,16 @@ class Stepper:
     def __init__(
         self, space: Space, schedule: Schedule, tolerance: float, cancelled: threading.Event
     ) -> None:
-        self._space, self._schedule, self.tolerance = space, schedule, tolerance
+        self._space, self.schedule, self.tolerance = space, schedule, tolerance
         self._cancelled = cancelled
         self._steps: dict[tuple[Moment, float], int] = {}
-        self._widths: dict[Moment, int] = {}
+        self._most_jumps: dict[Moment, float] = {}
         self._factors: dict[tuple[Moment, float], list[Any]] = {}
+        self.work = 0  # entries times steps
         self.frozen = False  # repeat the steps taken before, so that the result is linear in p
+
+    def on(self, space: Space) -> "Stepper":
+        return Stepper(space, self.schedule, self.tolerance, self._cancelled)
 
     def interrupt(self, p: Floats, instant: Instant) -> Passage:
         operator = self._space.instant(instant)
@@ -41,7 +45,7 @@ class Stepper:
         return Passage(operator.matrix @ p, operator.tallies @ p)
 
     def advance(self, p: Floats, moment: Moment, start: float, end: float) -> Passage:
-        if self._schedule.drifts and end > start:
+        if self.schedule.drifts and end > start:
             return self._drifting(p, moment, start, end, self._lobatto(p, moment, start, end), 0)
         operator, length = self._space.operator(moment), float(f"{end - start:.14g}")
         if length <= 0:
@@ -65,11 +69,10 @@ class Stepper:
     def _is_short(self, matrix: Matrix, moment: Moment, length: float) -> bool:
         """Whether a product for each possible jump costs less than factoring."""
         jumps = -matrix.diagonal().min() * length
-        if jumps > 200 and moment not in self._widths:
-            self._widths[moment] = Band(matrix).width
-        return bool(
-            jumps <= 200 or jumps < 40 * self._widths[moment] or self._widths[moment] > WIDEST_BAND
-        )
+        if jumps > 200 and moment not in self._most_jumps:
+            band = Band(matrix)
+            self._most_jumps[moment] = 40 * band.girth if band.can_be_factored else np.inf
+        return bool(jumps <= 200 or jumps < self._most_jumps[moment])
 
     def _rational(
         self, matrix: Matrix, p: Floats, moment: Moment, length: float
@@ -103,14 +106,15 @@ class Stepper:
         self._factors[key] = factors
         if len(self._factors) > _MOST_KEPT:
             del self._factors[next(iter(self._factors))]
-        dwell = np.zeros_like(p)
+        dwell, self.work = np.zeros_like(p), self.work + (steps + 4) * len(p)
+        floor = 1e-130 * np.abs(p).max()  # keeps clear of the tiniest numbers, which are slow
         for _ in range(steps):
             terms = [
-                x * lu.solve(p.astype(complex)) for x, lu in zip(residues, factors, strict=True)
+                x * lu.solve(p + floor * (1 + 1j)) for x, lu in zip(residues, factors, strict=True)
             ]
             dwell += sum(term / pole for term, pole in zip(terms, poles, strict=True)).real
-            p = sum(terms).real / h
-        return p, dwell
+            p = np.sum(terms, axis=0).real / h
+        return p * (np.abs(p) > 1e30 * floor), dwell * (np.abs(dwell) > 1e30 * floor * length)
 
     def _drifting(
         self, p: Floats, moment: Moment, start: float, end: float, whole: Passage, depth: int
@@ -135,10 +139,10 @@ class Stepper:
         nodes, tableau = _lobatto_tableau()
         hair = min(1e-13 * max(abs(start), abs(end)), 1e-3 * (end - start))
         times = np.clip(start + (end - start) * nodes, start + hair, end - hair)
-        operators = [self._space.operator(self._schedule.at(moment, t)) for t in times]
+        operators = [self._space.operator(self.schedule.at(moment, t)) for t in times]
         for operator, t in zip(operators, times, strict=True):
             self._check(operator, p, t)
-        weights = (end - start) * tableau
+        weights, self.work = (end - start) * tableau, self.work + 300 * len(p)
         blocks = [
             [x * one.matrix for x, one in zip(row, operators, strict=True)] for row in weights
         ]
@@ -163,8 +167,10 @@ def uniformized(matrix: Matrix, p: Floats, length: float) -> tuple[Floats, Float
     stays = np.append(chances[:0:-1].cumsum()[::-1], 0) / rate
     step = sparse.csr_array(sparse.eye_array(len(p)) + matrix / rate)
     after, dwell = np.zeros_like(p), np.zeros_like(p)
-    for chance, stay in zip(chances, stays, strict=True):
-        if chance > 1e-200:
+    for jumps, (chance, stay) in enumerate(zip(chances, stays, strict=True)):
+        if jumps % 8 == 7:
+            p[np.abs(p) < 1e-200] = 0  # the tiniest numbers are many times slower
+        if chance > 1e-100:
             after += chance * p
         dwell += stay * p
         p = step @ p
@@ -186,7 +192,7 @@ def _partial_fractions() -> tuple[Any, Any]:
 @functools.cache
 def _lobatto_tableau(stages: int = 5) -> tuple[Floats, Floats]:
     """Lobatto IIIC, which is L-stable and of order 8."""
-    inner = legendre.Legendre.basis(stages - 1).deriv().roots()
+    inner = special.roots_jacobi(stages - 2, 1, 1)[0]
     nodes, first = np.concatenate([[0], (inner + 1) / 2, [1]]), 1 / (stages * (stages - 1))
     powers = np.arange(stages - 1)
     integrals = nodes[:, None] ** (powers + 1) / (powers + 1) - first * (powers == 0)

@@ -49,7 +49,7 @@ def advance(w: Workspace, task: int, steps: int) -> None:
 
 @inner
 def _shortest_step(w: Workspace) -> float:
-    return max(16 * EPS * abs(w.run[0].t), 1e-200)  # type: ignore[no-any-return]
+    return max(16 * EPS * abs(w.run[0].t), 1e-200)
 
 
 @inner
@@ -94,7 +94,7 @@ def _is_stiff(w: Workspace, h: float) -> bool:
     else:
         run.calm_steps += 1
         run.stiff_steps *= run.calm_steps < 6
-    return run.stiff_steps > 25  # type: ignore[no-any-return]
+    return run.stiff_steps > 25
 
 
 @inner

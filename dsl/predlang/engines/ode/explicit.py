@@ -45,7 +45,7 @@ def tolerance(w: Workspace, i: int) -> float:
     """Each variable is held to its own size, however small, or else to its rounding error."""
     run, v = w.run[0], w.vectors
     size = max(abs(v[Y, i]), abs(v[Y_NEXT, i]), TINY)
-    return run.atol + run.rtol * size + NOISE * (run.t_next - run.t) * v[MAGNITUDE, i]  # type: ignore[no-any-return]
+    return run.atol + run.rtol * size + NOISE * (run.t_next - run.t) * v[MAGNITUDE, i]
 
 
 @inner
@@ -66,7 +66,7 @@ def try_step(w: Workspace) -> float:
             error = abs(fifth) / np.sqrt(1 + 0.01 * (third / fifth) ** 2) / tolerance(w, i)
             if error > worst:
                 worst, run.culprit = error, i
-    return worst * (run.t_next - run.t)  # type: ignore[no-any-return]
+    return worst * (run.t_next - run.t)
 
 
 @inner
@@ -77,7 +77,7 @@ def stiffness(w: Workspace) -> float:
         scale = tolerance(w, i)
         apart = max(apart, abs(v[Y_NEXT, i] - v[TRIAL, i]) / scale)
         differ = max(differ, abs(v[12, i] - v[11, i]) / scale)
-    return (w.run[0].t_next - w.run[0].t) * differ / apart if apart else 0.0  # type: ignore[no-any-return]
+    return (w.run[0].t_next - w.run[0].t) * differ / apart if apart else 0.0
 
 
 @inner

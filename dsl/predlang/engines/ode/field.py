@@ -70,12 +70,12 @@ def approach(w: Workspace, t: float, y: np.ndarray, k: int, level: float) -> flo
     hold(w, k, level, level)
     call(run.slopes, t, y, w.inputs, motion)
     if switch.kind == GATE:
-        return switch.side * motion[switch.variable]  # type: ignore[no-any-return]
+        return switch.side * motion[switch.variable]
     for i in range(n):
         w.spare[i], w.spare[n + i] = y[i], motion[i]
     w.spare[2 * n] = 1.0
     call(run.tangents, t, w.spare, w.inputs, w.watch[APPROACH])
-    return w.watch[APPROACH, k]  # type: ignore[no-any-return]
+    return w.watch[APPROACH, k]
 
 
 @inner

@@ -8,7 +8,7 @@ from predlang.engines.ode.workspace import ARGUMENTS, FENCE, FLOOR, GATE, SIGN, 
 
 @inner
 def level_of(w: Workspace, k: int) -> float:
-    return w.inputs[w.run[0].first_level + 2 * k]  # type: ignore[no-any-return]
+    return w.inputs[w.run[0].first_level + 2 * k]
 
 
 @inner
@@ -17,7 +17,7 @@ def hold(w: Workspace, k: int, level: float, loose: float) -> bool:
     at = w.run[0].first_level + 2 * k
     changed = w.inputs[at] != level or w.inputs[at + 1] != loose
     w.inputs[at], w.inputs[at + 1] = level, loose
-    return changed  # type: ignore[no-any-return]
+    return changed
 
 
 @inner

@@ -104,7 +104,7 @@ def first_crossing(w: Workspace) -> tuple[float, bool]:
 
 @inner
 def _point(left: float, right: float, j: int) -> float:
-    return right if j == SAMPLES - 1 else left + (right - left) * _POINTS[j]  # type: ignore[no-any-return]
+    return right if j == SAMPLES - 1 else left + (right - left) * _POINTS[j]
 
 
 @inner

@@ -9,7 +9,7 @@ from predlang.engines.ode.workspace import Workspace
 @inner
 def instant(w: Workspace, t: float) -> float:
     """Times closer than this are the same: three steps of 0.1 are at 0.3."""
-    return 1e-14 * max(abs(t), abs(w.run[0].t_start))  # type: ignore[no-any-return]
+    return 1e-14 * max(abs(t), abs(w.run[0].t_start))
 
 
 @inner

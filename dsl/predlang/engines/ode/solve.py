@@ -1,6 +1,5 @@
 """Setting up a problem and running it to its end."""
 
-import functools
 import logging
 import threading
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from predlang.engines.ode.stiff import Floats, Jacobian
 from predlang.engines.ode.workspace import Status, Workspace
 
 _WORK_BETWEEN_INTERRUPTS = 200_000
+_UNANNOUNCED = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Solution:
 
     @property
     def state(self) -> Floats:
-        return self.workspace.vectors[ws.Y]  # type: ignore[no-any-return]
+        return self.workspace.vectors[ws.Y]
 
 
 def solve(problem: Problem, cancelled: threading.Event | None = None) -> Solution:
@@ -60,9 +60,8 @@ def solve(problem: Problem, cancelled: threading.Event | None = None) -> Solutio
     return Solution(w, stiff_steps)
 
 
-@functools.cache
 def _announce_first_use() -> None:
-    if is_first_use():
+    if _UNANNOUNCED.acquire(blocking=False) and is_first_use():
         logging.getLogger("predlang").info("compiling the solver, once after installing")
 
 

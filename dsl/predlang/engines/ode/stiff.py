@@ -33,7 +33,7 @@ def integrate(w: Workspace, jacobian: Jacobian) -> None:
     def slopes(t: float, y: Floats) -> Floats:
         run["t_next"], v[Y_NEXT] = t, y
         driver.advance(w, driver.SLOPES, 0)
-        return v[12].copy()  # type: ignore[no-any-return]
+        return v[12].copy()
 
     def allowed_error(noise: Floats) -> Any:
         return run["atol"] + 4 * np.abs(noise) + _SMALLEST * (1 + v[PEAK])

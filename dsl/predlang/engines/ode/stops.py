@@ -131,7 +131,7 @@ def _piles_up(w: Workspace, number: int) -> bool:
     interval = t - event.fired_at
     event.quickening = event.quickening + 1 if 0 < interval < event.interval else 0
     event.fired_at, event.interval = t, interval
-    return event.quickening > 4 and interval < 1e-9 * abs(t)  # type: ignore[no-any-return]
+    return event.quickening > 4 and interval < 1e-9 * abs(t)
 
 
 @inner
@@ -184,9 +184,9 @@ def _choose_level(w: Workspace, k: int) -> bool:
         run.slid = k + 1
     elif was_sliding or switch.kind == GATE:
         loose = base + (above >= 0)
-        return hold(w, k, loose, loose) and (loose != level or was_sliding)  # type: ignore[no-any-return]
+        return hold(w, k, loose, loose) and (loose != level or was_sliding)
     hold(w, k, level, loose)
-    return switch.sliding != was_sliding  # type: ignore[no-any-return]
+    return switch.sliding != was_sliding
 
 
 @inner

@@ -1,0 +1,71 @@
+"""What all figures share: the sheet, the colours and the labels."""
+
+import math
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from predlang.analyses.table import Column, Table
+
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", ":", "-.")
+MOST_PANELS = 12
+MOST_IN_LEGEND = 14
+
+
+def style_of(number: int, count: int, by: list[Column]) -> dict[str, Any]:
+    if count > len(COLOURS) and not any(column.is_text for column in by):
+        return {"color": matplotlib.colormaps["viridis"](0.9 * number / count)}
+    dashes = _DASHES[number // len(COLOURS) % len(_DASHES)]
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": dashes}
+
+
+def add_legend(drawing: Figure, place: Axes, by: list[Column]) -> None:
+    handles, labels = place.get_legend_handles_labels()
+    step, title = math.ceil(len(labels) / MOST_IN_LEGEND), ", ".join(map(label_of, by))
+    style: dict[str, Any] = {"loc": "outside right center", "frameon": False, "fontsize": "small"}
+    drawing.legend(handles[::step], labels[::step], title=title, **style)
+
+
+def changing(columns: list[Column]) -> list[Column]:
+    return [column for column in columns if len(set(column.values.tolist())) > 1]
+
+
+def sheet(count: int, title: str, stacked: bool) -> tuple[Figure, list[Axes]]:
+    count = max(count, 1)
+    across = 1 if stacked else count if count < 4 else math.ceil(math.sqrt(count))
+    down = math.ceil(count / across)
+    size = (8, 1.2 + 2.3 * down) if stacked else (1.6 + 3.7 * across, 0.7 + 3.1 * down)
+    drawing = Figure(figsize=size, layout="constrained")
+    drawing.suptitle(plain(textwrap.fill(title, int(9 * size[0]))))
+    places = [drawing.add_subplot(down, across, at + 1) for at in range(count)]
+    for place in places:
+        place.spines[["top", "right"]].set_visible(False)
+    return drawing, places
+
+
+def groups(table: Table, by: list[Column]) -> Iterator[tuple[str, list[int]]]:
+    rows: dict[tuple[Any, ...], list[int]] = {}
+    for row in range(len(table)):
+        rows.setdefault(tuple(column.values[row] for column in by), []).append(row)
+    for key, members in rows.items():
+        yield ", ".join(x if isinstance(x, str) else f"{x:.4g}" for x in key), members
+
+
+def label_of(column: Column, with_unit: bool = True) -> str:
+    words = column.name
+    if column.description and column.description != column.name:
+        words = f"{column.description}, {column.name}"
+    if with_unit and column.unit not in ("", "1"):
+        words += f" [{column.unit.replace('^2', '²').replace('^3', '³')}]"
+    return plain(textwrap.fill(words, 36))
+
+
+def plain(text: str) -> str:
+    """Matplotlib reads $ as mathematics, and hides a label that begins with _."""
+    return text.replace("$", r"\$") if not text.startswith("_") else " " + text.replace("$", r"\$")

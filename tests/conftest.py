@@ -1,0 +1,23 @@
+import os
+
+import pytest
+
+# Small matrices gain nothing from threads, which fight with parallel test workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def pred(capsys, tmp_path, monkeypatch):
+    """Runs a command line in an empty folder, and gives its status, output and errors."""
+    import shlex
+
+    from predlang.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def command(line):
+        with pytest.raises(SystemExit) as ending:
+            main(shlex.split(line))
+        return ending.value.code, *capsys.readouterr()
+
+    return command

@@ -1,0 +1,24 @@
+"""What many tests share."""
+
+import pytest
+
+import predlang
+
+
+def run(text, **flags):
+    return predlang.parse(text).run(**flags).table
+
+
+def steady(text, **flags):
+    return predlang.parse(text).steady(**flags).table.iloc[0]
+
+
+def close(expected, rel=1e-6, abs=0):
+    return pytest.approx(expected, rel=rel, abs=abs)
+
+
+def failure(action, *arguments, **flags):
+    """The first diagnostic of a call that must fail."""
+    with pytest.raises(predlang.PredError) as caught:
+        action(*arguments, **flags)
+    return caught.value.diagnostics[0]
