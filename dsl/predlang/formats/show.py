@@ -12,7 +12,9 @@ from predlang.model.values import Values
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 from predlang.syntax.printer import as_text
-from predlang.views.balance import Written
+from predlang.views.written.balances import balances
+from predlang.views.written.effects import mean_effects
+from predlang.views.written.statements import Written
 
 _MOST_LISTED, _LINE_WIDTH = 12, 98
 _GAP = re.compile(r' +(?=[-+] |at |for |else |"\S|\{ )|(?<=[;,]) ')
@@ -99,12 +101,12 @@ class _Show:
 
     def _equations(self) -> Iterator[list[str]]:
         written = self._written
-        for balance in written.balances():
+        for balance in balances(written):
             over = ", ".join(map(self._show, balance.binders))
             line = f"{self._show(balance.state)}' = {self._show(balance.rate)}"
             yield from _wrapped(line + f"    for {over}" * bool(over))
         for event in written.each(s.Event):
-            if isinstance(event.timing, s.At) and written.mean_effects(event) is None:
+            if isinstance(event.timing, s.At) and mean_effects(written, event) is None:
                 name = event.target.name.id
                 yield [f"Delta_{name}(x) is the mean change that one `{name}` makes to x"]
 

@@ -9,7 +9,11 @@ from predlang.model.values import Values
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 from predlang.syntax.printer import ATOM
-from predlang.views.balance import STATES, Written, substituted, words_in
+from predlang.views.written.algebra import (
+    substituted,
+    words_in,
+)
+from predlang.views.written.statements import STATES, Written
 
 
 def with_rates_spelled(model: Model) -> tuple[s.Named, ...]:

@@ -6,7 +6,12 @@ from predlang.formats.latex import text
 from predlang.formats.latex.formulas import Formulas
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
-from predlang.views.balance import Reference, product, total
+from predlang.views.written.algebra import (
+    Reference,
+    product,
+    total,
+)
+from predlang.views.written.effects import actions, effects
 
 
 def sentence(tex: Formulas, event: s.Process) -> str:
@@ -48,12 +53,12 @@ def _actions(tex: Formulas, event: s.Process) -> Iterator[str]:
     if isinstance(event, s.Flow):
         # A flow changes its states at once, so each gets its net change.
         steps: dict[tuple[Reference, tuple[n.Binder, ...]], list[tuple[int, n.Expr]]] = {}
-        for x in written.effects(event):
+        for x in effects(written, event):
             steps.setdefault((x.state, x.binders), [(1, x.state)]).append((x.sign, product(x.size)))
         for (state, binders), terms in steps.items():
             yield rf"${tex(state)} \gets {tex(total(terms))}${_over(tex, binders)}"
         return
-    for action in event.actions if isinstance(event, s.Event) else written.actions(event):
+    for action in event.actions if isinstance(event, s.Event) else actions(written, event):
         match action:
             case s.Assign(target, op, value):
                 state, binders = written.indexed(target)

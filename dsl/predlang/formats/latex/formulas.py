@@ -10,7 +10,12 @@ from predlang.formats.latex.names import Notation, member
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 from predlang.syntax.printer import ATOM, COMPARISON, IF, NOT, OR, PRODUCT, SUM, binding
-from predlang.views.balance import Reference, Written, signed_terms, words_in
+from predlang.views.written.algebra import (
+    Reference,
+    signed_terms,
+    words_in,
+)
+from predlang.views.written.statements import Written
 
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "==": "=", "!=": r"\ne", "<": "<", ">": ">"}
 _FENCES = {

@@ -11,8 +11,13 @@ from predlang.model import processes as p
 from predlang.model.values import Values
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
-from predlang.views.balance import Written, product, signed_terms
 from predlang.views.markov import Jumps
+from predlang.views.written.algebra import (
+    product,
+    signed_terms,
+)
+from predlang.views.written.effects import actions, effects
+from predlang.views.written.statements import Written
 
 Steps = list[tuple[int, n.Expr]]
 _ROUNDINGS = ("round", "floor", "ceil")
@@ -97,11 +102,11 @@ def _outcome(written: Written, process: s.Process) -> Outcome | None:
     steps: dict[str, Steps] = defaultdict(list)
     resets: dict[str, n.Expr] = {}
     capped = None
-    for effect in written.effects(process) if isinstance(process, s.Flow) else ():
+    for effect in effects(written, process) if isinstance(process, s.Flow) else ():
         if effect.binders:
             return None
         steps[n.base_name(effect.state).full].append((effect.sign, product(effect.size)))
-    for action in written.actions(process):
+    for action in actions(written, process):
         if isinstance(action, s.Do):
             continue
         if not isinstance(action, s.Assign):

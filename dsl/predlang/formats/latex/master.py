@@ -13,8 +13,15 @@ from predlang.model import processes as p
 from predlang.model.values import Values
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
-from predlang.views.balance import STATES, Balance, signed_terms, substituted, total
 from predlang.views.markov import Jumps
+from predlang.views.written.algebra import (
+    signed_terms,
+    substituted,
+    total,
+)
+from predlang.views.written.balances import Balance, balances
+from predlang.views.written.effects import actions, effects
+from predlang.views.written.statements import STATES
 
 Term = tuple[int, str]
 Modes = Mapping[str, str]  # a value for each mode
@@ -45,7 +52,7 @@ class MasterEquation:
         processes = [x for x in written.each(s.Process) if written.rate(x)]
         smooth = [x for x in processes if self._is_smooth(x)]
         self._random = [x for x in processes if x not in smooth]
-        changing = written.balances([*written.each(s.Derivative, s.Clearing), *smooth])
+        changing = balances(written, [*written.each(s.Derivative, s.Clearing), *smooth])
         self._drifts = [x for x in changing if x.rate != ZERO]
         is_large = (
             len(self._states) > _MOST_STATES
@@ -190,7 +197,7 @@ class MasterEquation:
         over = self._sums(self._written.indexed(process.target)[1])
         if loss := self._flux(process, modes, {}):
             yield -1, over + loss
-        if any(isinstance(x, s.Stop) for x in self._written.actions(process)):
+        if any(isinstance(x, s.Stop) for x in actions(self._written, process)):
             self._remark(f"${self._letter}$ counts only the runs that have not ended.")
             self._describe(process)
             return
@@ -268,7 +275,7 @@ class MasterEquation:
         self._remark(
             r"$\mathcal{K}$ is the law of the states that an event changes, given those before it."
         )
-        touched = {n.base_name(effect.state).full for effect in written.effects(process)}
+        touched = {n.base_name(effect.state).full for effect in effects(written, process)}
         names = [name for name in self._states if name in touched]
         switched = {name: None for name in modes if name in touched}
         kernel = tex.of_process(r"\mathcal{K}", written.indexed(process.target)[0])

@@ -20,9 +20,11 @@ from predlang.model.values import Values
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 from predlang.views import refusals
-from predlang.views.balance import Balance, Written
 from predlang.views.deterministic import Ode
 from predlang.views.markov import Jumps
+from predlang.views.written.balances import Balance, balances
+from predlang.views.written.effects import actions, effects, mean_effects
+from predlang.views.written.statements import Written
 
 # Widths of the text in ems: of the whole document, and of LaTeX's plain article.
 _OWN_PAGE, _ANY_PAGE = 47.0, 34.5
@@ -112,7 +114,7 @@ class Page:
         done = {
             n.base_name(action.event).full
             for event in self._described
-            for action in self._written.actions(event)
+            for action in actions(self._written, event)
             if isinstance(action, s.Do)
         }
         return [x for x in self._written.each(s.Process) if x in self._described or x.name in done]
@@ -137,14 +139,14 @@ class Page:
         elif any(Ode(model).gates.values()):
             self._remarks.append(_STOPS)
         for event in written.each(s.Event):
-            if isinstance(event.timing, s.At) and written.mean_effects(event) is None:
+            if isinstance(event.timing, s.At) and mean_effects(written, event) is None:
                 self._described.append(event)
                 change = self._tex(n.Name(f"Delta_{event.target.name.id}"))
                 self._remarks.append(f"${change}$ is the change that one such event makes.")
         if any(isinstance(node, s.Draw) for node in n.walk(self._listed())):
             self._remarks.append("Each draw stands for its mean.")
         self._introduction = "The states change as"
-        return self._rates_of_change(list(written.balances()))
+        return self._rates_of_change(list(balances(written)))
 
     def _histories(self) -> Iterator[str]:
         tex, given = self._tex, self._written.each(s.History)
@@ -175,14 +177,14 @@ class Page:
         smooth = [
             flow
             for flow in written.each(s.Flow)
-            if moving.issuperset(n.base_name(x.state).full for x in written.effects(flow))
+            if moving.issuperset(n.base_name(x.state).full for x in effects(written, flow))
         ]
         self._described = [x for x in written.each(s.Process) if x not in smooth]
         self._introduction = "Between events, the states change as"
         self._remarks += [_STOPS] * bool(written.each(s.Flow, s.Clearing))
         self._note_rounding()
-        balances = written.balances([*steady, *smooth])
-        return self._rates_of_change([x for x in balances if x.rate != n.Number("0")])
+        changing = balances(written, [*steady, *smooth])
+        return self._rates_of_change([x for x in changing if x.rate != n.Number("0")])
 
     def _note_rounding(self) -> None:
         counted = self._written.each(s.Flow) or any(x.integer for x in self._model.states)

@@ -13,7 +13,9 @@ from predlang.formats.latex.names import member
 from predlang.model.quantities import Quantity, State, Variable
 from predlang.model.values import Values
 from predlang.syntax import statements as s
-from predlang.views.balance import words_in
+from predlang.views.written.algebra import (
+    words_in,
+)
 
 _MOST_KNOTS, _MOST_LINES, _WIDEST_FORMULA = 40, 36, 9
 _PADDING = 1.25  # ems around each column
