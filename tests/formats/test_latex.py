@@ -51,8 +51,8 @@ def compile_cleanly(latex, folder):
         ("(a/b)^N", r"(\frac{a}{b})^{N}"),
         ("N^(1/a*b) + N^(1/(a*b))", "N^{(1/a)b}+N^{1/(ab)}"),
         ("N^(a/2e3)", r"N^{a/(2\times10^{3})}"),
-        ("prod(i for i in 1..3)*N", r"(\prod_{i=1,\dots,3}i)N"),
-        ("a*prod(i for i in 1..3)*N", r"(a\prod_{i=1,\dots,3}i)N"),
+        ("prod(i for i in 1..3)*N", r"(\prod_{i=1}^{3}i)N"),
+        ("a*prod(i for i in 1..3)*N", r"(a\prod_{i=1}^{3}i)N"),
         ("log(N) + sqrt(N + 1)", r"\ln(N)+\sqrt{N+1}"),
         ("(N > a)*b", r"\mathbf{1}_{\{N>a\}}b"),
         ("if N > a then 1 else b", r"\begin{cases}1ifN>a\\botherwise\end{cases}"),
@@ -132,9 +132,74 @@ def test_events_that_interrupt_are_told_in_words():
     assert r"atintervalsof$7$from$t=14$to$70$:$N\getsN+2$" in text
 
 
-def test_stages_are_refused_and_not_left_out():
-    with pytest.raises(predlang.PredError, match="stages"):
-        predlang.load("orius_thrips").latex()
+def test_a_steady_part_is_refused_and_not_left_out():
+    with pytest.raises(predlang.PredError, match="steady"):
+        predlang.load("mites_on_thrips").latex()
+
+
+# Stages
+
+
+def test_fixed_durations_give_appendix_b_of_van_rijn():
+    assert set(rows(predlang.load("orius_thrips"), use="durations=fixed")) >= {
+        r"\frac{dN_{1}}{dt}=R_{N_{1}}(t)-F_{1}hunters-M_{N_{1}}(t)",
+        r"R_{N_{2}}(t)=M_{N_{1}}(t)",
+        r"M_{N_{1}}(t)=R_{N_{1}}(t-\tau_{N_{1}})S_{N_{1}}(t)",
+        r"M_{N_{2}}(t)=R_{N_{2}}(t-\tau_{N_{2}})",
+        r"S_{N_{1}}(t)=\exp(-\int_{t-\tau_{N_{1}}}^{t}\delta_{N_{1}}(u)du)",
+        r"\delta_{N_{1}}(t)=\frac{F_{1}hunters}{N_{1}}",
+        r"\tau_{N_{1}}=1/d_{1}",
+        r"R_{N_{1}}(t)=\frac{N_{1}(0)}{\tau_{N_{1}}},\qquadt<0",
+        "thrips=N_{1}+N_{2}+N_{3}",
+    }
+
+
+SMALL = "param d = 0.5; population bug { stage J = 3 lasts 1/d; stage A = 2 lasts 8 }"
+
+
+def test_exponential_stages_are_flows_in_a_master_equation():
+    assert master(SMALL)[0] == (
+        r"-dJP(J,A)+d(J+1)P(J+1,A-1)-\frac{A}{8}P(J,A)+\frac{A+1}{8}P(J,A+1)"
+    )
+
+
+def test_a_rate_that_reads_a_population_is_shifted_with_its_stages():
+    found = master(SMALL + "; flow f: J -> at bug")[0]
+    assert found.startswith(r"-\lambda_{f}(J,A)P(J,A)+\lambda_{f}(J+1,A)P(J+1,A)")
+
+
+@pytest.mark.parametrize("law", ["fixed", "erlang(2)"])
+def test_the_markov_view_refuses_ages(law):
+    with pytest.raises(predlang.PredError, match="E501"):
+        predlang.parse(SMALL).latex(view="markov", use=f"durations={law}")
+
+
+def test_the_stochastic_view_tells_maturation_in_words():
+    latex = predlang.parse(SMALL).latex(view="stochastic", use="durations=erlang(3)")
+    assert (
+        r"$J$ matures into $A$ after 3 substages, each of which it leaves at rate $3\,d$" in latex
+    )
+    assert "$A$ dies after 3 substages" in latex
+
+
+@pytest.mark.parametrize("use", ["east.durations=fixed", "durations=fixed"])
+def test_a_move_between_copies_that_last_differently_is_refused(use):
+    model = predlang.parse(MOVING).set({"west.e2": 0.1})
+    with pytest.raises(predlang.PredError, match="last differently"):
+        model.latex(use=use)
+
+
+MOVING = """
+    part east = orius_thrips; part west = orius_thrips
+    flow walk: east.P2 -> west.P2 at 0.1*east.P2
+    event spray on 9 { east.N1 = east.N1/2 }
+"""
+WARMED = """
+    group patch = {north, south}; warmth = 20 + sin(t)
+    population fly[i in patch] { stage larva = 1 lasts 100/warmth; stage adult = 1 lasts 9 }
+    flow walk[i in patch, j in patch] when i != j: larva[i] -> larva[j] at larva[i]/fly[j]
+    flow die[i in patch]: adult[i] -> at adult[i]*fly[i]
+"""
 
 
 # The Markov view
@@ -210,7 +275,8 @@ def test_a_notebook_gets_maths_that_a_browser_reads():
     assert latex.startswith("$$\\begin{aligned}")
     assert r"\text{a}\_ \text{b}" in latex
     assert r"\nonumber" not in latex
-    assert predlang.load("orius_thrips")._repr_latex_() is None
+    assert "M_{N_{1}} &= d_{1}" in predlang.load("orius_thrips")._repr_latex_()
+    assert predlang.load("mites_on_thrips")._repr_latex_() is None
 
 
 SUM = " + ".join(f"density*warmth(t)*density^{k}" for k in range(2, 12))
@@ -222,6 +288,7 @@ LONG = f"""
     y = if density > 1 then {SUM} else 0
     event spray when {SUM} > 1 {{ density = {SUM} }}
 """
+ARTICLE = r"\documentclass{article}\usepackage{amsmath}\allowdisplaybreaks\begin{document}"
 LIBRARY = ["ivlev_variant", "ring", "satiation", "aphytis", "prey_choice", "patch_foraging"]
 
 
@@ -234,8 +301,15 @@ def test_a_document_compiles_and_fits_its_page(name, tmp_path):
 
 
 @needs_pdflatex
+@pytest.mark.parametrize("law", ["exponential", "erlang(4)", "fixed"])
+def test_stages_fit_a_plain_article(law, tmp_path):
+    models = [predlang.load("two_greenhouses"), *map(predlang.parse, (MOVING, WARMED))]
+    body = "\n".join(model.latex(use=f"durations={law}") for model in models)
+    compile_cleanly(f"{ARTICLE}\n{body}\\end{{document}}", tmp_path)
+
+
+@needs_pdflatex
 def test_fragments_fit_a_plain_article_with_amsmath_alone(tmp_path):
     models = [*map(predlang.load, LIBRARY), predlang.parse(AWKWARD), predlang.parse(LONG)]
     body = "\n".join(model.latex() for model in models)
-    head = r"\documentclass{article}\usepackage{amsmath}\allowdisplaybreaks\begin{document}"
-    compile_cleanly(f"{head}\n{body}\\end{{document}}", tmp_path)
+    compile_cleanly(f"{ARTICLE}\n{body}\\end{{document}}", tmp_path)

@@ -4,6 +4,7 @@ import re
 import textwrap
 from collections.abc import Iterator, Sequence
 
+from predlang.diagnostics import ModelError
 from predlang.formats import listing
 from predlang.formats.tables import aligned
 from predlang.model.model import Model
@@ -12,11 +13,14 @@ from predlang.model.values import Values
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 from predlang.syntax.printer import as_text
-from predlang.views.written.balances import balances
 from predlang.views.written.effects import mean_effects
+from predlang.views.written.lives import maturation_flows, phases
+from predlang.views.written.stages import Equations
 from predlang.views.written.statements import Written
+from predlang.views.written.wording import Formula, Sentence, individuals
 
 _MOST_LISTED, _LINE_WIDTH = 12, 98
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 _GAP = re.compile(r' +(?=[-+] |at |for |else |"\S|\{ )|(?<=[;,]) ')
 
 
@@ -34,10 +38,13 @@ class _Show:
         definitions = written.each(s.Definition, s.Function, s.Window, s.Table, s.Population)
         outputs = [x for x in definitions if getattr(x, "output", False)]
         steady = [x for x in written.each(s.Part) if x.steady]
-        # Stages and steady parts stand for equations that no statement holds.
-        is_hidden = bool(steady) or bool(written.each(s.Stage, s.Mode))
-        deterministic = self._view == "deterministic" and not is_hidden
-        changing = (s.Process,) if deterministic else (s.Derivative, s.Clearing, s.Process)
+        # Steady parts stand for equations that no statement holds.
+        is_hidden = bool(steady) or bool(written.each(s.Mode))
+        equations = self._derived() if self._view == "deterministic" and not is_hidden else None
+        changing = (s.Process,) if equations else (s.Derivative, s.Clearing, s.Process)
+        processes, lives = list[s.Named](written.each(*changing)), list(phases(written))
+        if self._view == "markov" and not any(x.has_ages for x in lives):
+            processes, lives = [*processes, *maturation_flows(written)], []
         choices = [
             [f"{x.name} = {x.chosen}", self._others(x.options, x.chosen), x.description]
             for x in model.choices
@@ -49,8 +56,11 @@ class _Show:
             "Params": list(self._variables(model.params)),
             "States, with their starts": list(self._variables(model.states)),
             "Definitions": self._statements([x for x in definitions if x not in outputs]),
-            "Processes": self._statements(written.each(*changing)),
-            "Equations": list(self._equations()) if deterministic else [],
+            "Processes": self._statements(processes),
+            "Equations": list(self._equations(equations)) if equations else [],
+            "Stages": list(
+                self._stages(equations) if equations else self._prose(*individuals(lives))
+            ),
             "Histories": self._statements(written.each(s.History)),
             "Outputs": self._statements(outputs),
             "Observations": self._statements(written.each(s.Observe)),
@@ -99,12 +109,40 @@ class _Show:
                 variable.description,
             ]
 
-    def _equations(self) -> Iterator[list[str]]:
+    def _derived(self) -> Equations | None:
+        """None if the stages have no printed form. The statements still say what happens."""
+        try:
+            return Equations(self._written, self._values)
+        except ModelError:
+            return None
+
+    def _formula(self, left: str, right: n.Expr, where: Sequence[n.Node | None]) -> str:
+        over = ", ".join(map(self._show, filter(None, where)))
+        return f"{left} = {self._show(right)}" + f"    for {over}" * bool(over)
+
+    def _prose(self, *sentences: Sentence) -> Iterator[list[str]]:
+        def piece(x: str | n.Node | Formula) -> str:
+            if isinstance(x, Formula):
+                return f"{piece(x.left)} = {piece(x.right)}".replace(" ", _NO_BREAK)
+            return x if isinstance(x, str) else self._show(x)
+
+        for sentence in sentences:
+            words = "".join(map(piece, sentence))
+            yield from ([x.replace(_NO_BREAK, " ")] for x in textwrap.wrap(words, _LINE_WIDTH))
+
+    def _stages(self, equations: Equations) -> Iterator[list[str]]:
+        for section in equations.sections:
+            yield from self._prose(section.lead)
+            for x in section.formulas:
+                line = self._formula(self._show(x.left), x.right, (x.only, *x.binders))
+                yield from _wrapped("  " + line)
+            yield from self._prose(section.tail)
+        yield from self._prose(*equations.remarks)
+
+    def _equations(self, equations: Equations) -> Iterator[list[str]]:
         written = self._written
-        for balance in balances(written):
-            over = ", ".join(map(self._show, balance.binders))
-            line = f"{self._show(balance.state)}' = {self._show(balance.rate)}"
-            yield from _wrapped(line + f"    for {over}" * bool(over))
+        for x in equations.balances:
+            yield from _wrapped(self._formula(f"{self._show(x.state)}'", x.rate, x.binders))
         for event in written.each(s.Event):
             if isinstance(event.timing, s.At) and mean_effects(written, event) is None:
                 name = event.target.name.id
@@ -135,7 +173,12 @@ class _Show:
                 return f"{head} {x.kind.id}" + (f' from "{x.file.text}"' if x.file else "")
             case s.Population():
                 stages = [y for y in self._written.each(s.Stage) if y.population == x.target]
-                lasts = (show(y.target) + f" lasts {show(y.lasts)}" * bool(y.lasts) for y in stages)
+                lasts = (
+                    show(y.target)
+                    + f" lasts {show(y.lasts)}" * bool(y.lasts)
+                    + f" as {y.law}" * bool(y.law)
+                    for y in stages
+                )
                 return f"{head} {{ {'; '.join(lasts)} }}"
             case s.Derivative():
                 return f"{name}' = {show(x.rate)}"

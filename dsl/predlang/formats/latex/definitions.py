@@ -13,6 +13,7 @@ from predlang.views.written.algebra import (
     substituted,
     words_in,
 )
+from predlang.views.written.lives import totals
 from predlang.views.written.statements import STATES, Written
 
 
@@ -66,6 +67,7 @@ class Definitions:
         averaged = [x for x in varying if x.name not in used]
 
         self.definitions = [self._equation(x) for x in own if x not in outputs]
+        self.definitions += map(self._equation, totals(written))
         self.definitions += self._tallies(in_force)
         for function in formulas.responses_used():
             left = operator(function.target.name.id) + self._arguments(function)

@@ -229,16 +229,23 @@ class Formulas:
         return rf"{variable} \in \text{{{text.words(self.written.spell(binder.group))}}}"
 
     def _reduction(self, node: n.Reduction) -> str:
-        lines = [*map(self.over, node.binders)]
+        lines, above = [*map(self.over, node.binders)], ""
+        if len(lines) == 1 and isinstance(ends := node.binders[0].group, n.Range):
+            low, high, variable = map(self.inline, (ends.low, ends.high, node.binders[0].variable))
+            if node.function.id == "integral":
+                return rf"\int_{{{low}}}^{{{high}}} {self(node.body)}\,\mathrm{{d}}{variable}"
+            if node.function.id in ("sum", "prod"):
+                lines, above = [f"{variable} = {low}"], f"^{{{high}}}"
         lines += [self.inline(node.condition, self.condition)] if node.condition else []
         under = lines[0] if len(lines) == 1 else r"\substack{" + r" \\ ".join(lines) + "}"
         sign = _REDUCTIONS.get(node.function.id, r"\operatorname*{mean}")
         body = self.factor(node.body)
-        return f"{sign}_{{{under}}} {self.fenced(body) if body.startswith('-') else body}"
+        return f"{sign}_{{{under}}}{above} {self.fenced(body) if body.startswith('-') else body}"
 
     def _call(self, node: n.Call) -> str:
         name, arguments = n.base_name(node.callee), node.arguments
-        if name.full in self.written.values or name.id.startswith("Delta_"):
+        is_derived = name.id in self.notation.derived or name.id.startswith("Delta_")
+        if name.full in self.written.values or is_derived:
             return self(node.callee) + self.arguments(arguments)
         if process := self.written.tallied(node):
             return self.of_process(operator(name.id), process)

@@ -20,7 +20,9 @@ _WIDTHS = {
     **{r"\,": 0.17, r"\bigl": 0.1, r"\bigr": 0.1, r"\biggl": 0.4, r"\biggr": 0.4, " ": 0.0},
     **{r"\quad": 1.0, r"\qquad": 2.0, r"\sqrt": 1.0, r"\ln": 1.0, r"\Pr": 1.2, r"\pmod": 4.0},
 }
-_FONTS = re.compile(r"\\(math[a-z]+|text[a-z]*|operatorname|displaystyle|ensuremath|substack)")
+_FONTS = re.compile(
+    r"\\(math[a-z]+|text[a-z]*|operatorname|displaystyle|ensuremath|substack|boldsymbol)"
+)
 # Where a line may break, best first.
 _BREAKS = (
     [" + ", " - ", r" \text{ or } ", r" \text{ and } "],

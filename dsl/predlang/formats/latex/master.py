@@ -21,6 +21,7 @@ from predlang.views.written.algebra import (
 )
 from predlang.views.written.balances import Balance, balances
 from predlang.views.written.effects import actions, effects
+from predlang.views.written.lives import maturation_flows
 from predlang.views.written.statements import STATES
 
 Term = tuple[int, str]
@@ -42,7 +43,7 @@ class MasterEquation:
         )
         written = self._written
         self._moving = jumps.continuous.name if jumps.continuous else None
-        self._states = {x.name: x.target.name for x in written.each(s.State)}
+        self._states = {x.name: x.target.name for x in written.each(s.State, s.Stage)}
         self._modes = {x.name: x.labels for x in written.model.states if x.labels}
         self._letter = formulas.notation.unused(*("pfq" if self._moving else "PpQ"))
         self._named: dict[str, Equation] = {}
@@ -51,7 +52,7 @@ class MasterEquation:
 
         processes = [x for x in written.each(s.Process) if written.rate(x)]
         smooth = [x for x in processes if self._is_smooth(x)]
-        self._random = [x for x in processes if x not in smooth]
+        self._random = [x for x in processes if x not in smooth] + [*maturation_flows(written)]
         changing = balances(written, [*written.each(s.Derivative, s.Clearing), *smooth])
         self._drifts = [x for x in changing if x.rate != ZERO]
         is_large = (

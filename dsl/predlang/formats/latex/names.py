@@ -58,6 +58,7 @@ class Notation:
     def __init__(self, names: Iterable[str], indices: Iterable[str]) -> None:
         self._glyphs: dict[str, Glyph] = {}
         self._taken: set[Glyph] = set()
+        self.derived: set[str] = set()
         for name in names:
             self._of(name)
         # With both N_egg and N[egg] about, the index keeps its brackets.
@@ -75,6 +76,17 @@ class Notation:
             self._glyphs[name] = _literal(name) if glyph in self._taken else glyph
             self._taken.add(glyph)
         return self._glyphs[name]
+
+    def derive(self, name: str, letter: str, stage: str) -> None:
+        """A letter with a stage as its subscript. The stage's part stays a superscript."""
+        own = self._of(stage)
+        below = own.base + f"_{{{','.join(own.below)}}}" * bool(own.below)
+        self._glyphs[name] = Glyph(label(letter, "mathit"), (below,), own.above)
+        self.derived.add(name)
+
+    def embolden(self, letter: str) -> None:
+        self._glyphs[letter] = Glyph(rf"\boldsymbol{{{label(letter, 'mathit')}}}")
+        self.derived |= {letter, letter + "'"}
 
     def unused(self, *letters: str) -> str:
         """A letter for predlang's own use, on which none of the model's names is built."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from predlang.formats.latex import events, text
+from predlang.formats.latex import events, stages, text
 from predlang.formats.latex.definitions import Definitions, with_rates_spelled
 from predlang.formats.latex.formulas import Formulas
 from predlang.formats.latex.layout import Equation, aligned, blocks
@@ -24,7 +24,10 @@ from predlang.views.deterministic import Ode
 from predlang.views.markov import Jumps
 from predlang.views.written.balances import Balance, balances
 from predlang.views.written.effects import actions, effects, mean_effects
+from predlang.views.written.lives import maturation_flows, phases
+from predlang.views.written.stages import Equations
 from predlang.views.written.statements import Written
+from predlang.views.written.wording import individuals
 
 # Widths of the text in ems: of the whole document, and of LaTeX's plain article.
 _OWN_PAGE, _ANY_PAGE = 47.0, 34.5
@@ -48,7 +51,7 @@ def latex(model: Model, values: Values, view: str, standalone: bool) -> str:
 def notebook(model: Model, values: Values) -> str | None:
     """The equations alone, in the part of LaTeX that a browser can typeset."""
     page = Page(model, values, model.view, _OWN_PAGE)
-    rows = [*page.dynamics, *page.definitions, *page.outputs]
+    rows = [*page.dynamics, *page.of_stages, *page.definitions, *page.outputs]
     if not rows:
         return None
     body = aligned(rows, _OWN_PAGE, numbered=False)
@@ -73,17 +76,18 @@ class Page:
             x for x in self._written.each(s.Event) if not isinstance(x.timing, s.At)
         ]
         self.definitions: list[Equation] = []
+        self._passages: list[stages.Passage] = []
         self._refuse_unprintable()
         forms = {"deterministic": self._differential, "markov": self._master}
         self.dynamics = forms.get(view, self._paths)()
+        self.of_stages = [x for passage in self._passages for x in passage.equations]
         own = Definitions(self._tex, values, is_random=view != "deterministic")
         self._tables = Tables(self._tex, values, room)
         self.definitions += [*own.definitions, *self._tables.derived]
         self.outputs = own.outputs
         self._remarks += own.remarks
-        if any(
-            r"\mathbf{1}" in x.right for x in (*self.dynamics, *self.definitions, *self.outputs)
-        ):
+        rows = (*self.dynamics, *self.of_stages, *self.definitions, *self.outputs)
+        if any(r"\mathbf{1}" in x.right for x in rows):
             self._remarks.append(r"$\mathbf{1}_{\{C\}}$ is 1 while $C$ holds, and otherwise 0.")
 
     def content(self) -> dict[str, Any]:
@@ -95,6 +99,7 @@ class Page:
             "choices": text.words(", ".join(chosen)),
             "introduction": self._introduction,
             "dynamics": blocks(self.dynamics, room),
+            "passages": [(x.lead, blocks(x.equations, room), x.tail) for x in self._passages],
             "definitions": blocks(self.definitions, room),
             "remarks": [*self._groups(), *self._units(), *self._remarks],
             "events": [events.sentence(self._tex, x) for x in self._listed()],
@@ -104,10 +109,9 @@ class Page:
         }
 
     def _refuse_unprintable(self) -> None:
-        """What these stand for is not in the statements. A lag is, so it can be printed."""
-        for x in self._model.written:
-            if isinstance(x, s.Population) or (isinstance(x, s.Part) and x.steady):
-                refusals.refuse(refusals.in_any_view(self._model))
+        """What a steady part stands for is not in the statements."""
+        if any(x.steady for x in self._written.each(s.Part)):
+            refusals.refuse(refusals.in_any_view(self._model))
 
     def _listed(self) -> list[s.Process]:
         """In the order written, with the events whose actions others do."""
@@ -117,7 +121,8 @@ class Page:
             for action in actions(self._written, event)
             if isinstance(action, s.Do)
         }
-        return [x for x in self._written.each(s.Process) if x in self._described or x.name in done]
+        processes = (*self._written.each(s.Process), *maturation_flows(self._written))
+        return [x for x in processes if x in self._described or x.name in done]
 
     def _rates_of_change(self, balances: list[Balance]) -> list[Equation]:
         tex = self._tex
@@ -133,9 +138,13 @@ class Page:
     def _differential(self) -> list[Equation]:
         model, written = self._model, self._written
         refusals.refuse(x for x in refusals.in_deterministic_view(model) if x.code != "E502")
-        if any(expr.has(Lag) for _, expr in refusals.formulas(model)):
+        equations = Equations(written, self._values)
+        self._passages = stages.passages(self._tex, equations)
+        self._remarks += [stages.prose(self._tex, x) for x in equations.remarks]
+        lags = any(expr.has(Lag) for _, expr in refusals.formulas(model))
+        if lags or written.each(s.Stage):
             self._remarks += [_STOPS] * bool(written.each(s.Flow, s.Clearing))
-            self._remarks += self._histories()
+            self._remarks += self._histories() if lags else ()
         elif any(Ode(model).gates.values()):
             self._remarks.append(_STOPS)
         for event in written.each(s.Event):
@@ -146,7 +155,7 @@ class Page:
         if any(isinstance(node, s.Draw) for node in n.walk(self._listed())):
             self._remarks.append("Each draw stands for its mean.")
         self._introduction = "The states change as"
-        return self._rates_of_change(list(balances(written)))
+        return self._rates_of_change(equations.balances)
 
     def _histories(self) -> Iterator[str]:
         tex, given = self._tex, self._written.each(s.History)
@@ -171,7 +180,7 @@ class Page:
     def _paths(self) -> list[Equation]:
         """The stochastic view: the events, and the motion between them."""
         written = self._written
-        refusals.refuse(refusals.in_any_view(self._model))
+        refusals.refuse(refusals.of_lags(self._model, "stochastic"))
         steady = written.each(s.Derivative, s.Clearing)
         moving = {x.name for x in steady}
         smooth = [
@@ -181,6 +190,7 @@ class Page:
         ]
         self._described = [x for x in written.each(s.Process) if x not in smooth]
         self._introduction = "Between events, the states change as"
+        self._remarks += [stages.prose(self._tex, x) for x in individuals([*phases(written)])]
         self._remarks += [_STOPS] * bool(written.each(s.Flow, s.Clearing))
         self._note_rounding()
         changing = balances(written, [*steady, *smooth])

@@ -82,3 +82,9 @@ def _negative(term: n.Expr) -> n.Expr:
 
 def member_node(member: str | int) -> n.Expr:
     return n.Name(member) if isinstance(member, str) else n.Number(str(member))
+
+
+def alike(name: n.Name, other: Reference, *more: n.Expr) -> Reference:
+    """A name with the indices of another reference, and then some more."""
+    indices = (*getattr(other, "indices", ()), *more)
+    return n.Index(name, indices) if indices else name

@@ -1,12 +1,11 @@
 """Each state's rate of change, as the sum of what the processes do to it."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
-from predlang.syntax.printer import as_text
 from predlang.views.written.algebra import (
     Reference,
     member_node,
@@ -22,6 +21,8 @@ from predlang.views.written.statements import STATES, Written
 
 MOST_MEMBERS_SPELLED = 30
 
+Push = tuple[Effect, n.Expr]  # and the rate at which it happens
+
 
 @dataclass(frozen=True)
 class Balance:
@@ -30,25 +31,29 @@ class Balance:
     rate: n.Expr
 
 
-def balances(written: Written, processes: list[s.Named] | None = None) -> Iterator[Balance]:
-    terms: dict[str, list[tuple[Effect, n.Expr]]] = {}
-    if processes is None:
-        processes = written.each(s.Derivative, s.Clearing, s.Process)
-    for process in processes:
-        if rate := written.rate(process):
-            binders = written.indexed(process.target)[1]
-            for effect in effects(written, process):
-                effect = _apart(written, effect, words_in(rate))
-                effect = replace(effect, binders=binders + effect.binders)
-                terms.setdefault(n.base_name(effect.state).full, []).append((effect, rate))
+def balances(written: Written, processes: Sequence[s.Named]) -> Iterator[Balance]:
+    """What some processes do. The maturation of stages is not among them."""
+    pushes = [x for process in processes for x in pushes_of(written, process)]
     for state in written.each(s.State, s.Stage):
-        if _is_patch(written, state):
-            continue
-        own = terms.get(state.name, [])
-        for reference, binders in _rows(written, state, [effect for effect, _ in own]):
-            pairs = own if binders else [x for pair in own for x in _one_by_one(written, *pair)]
-            found = [x for pair in pairs for x in _terms(written, reference, binders, *pair)]
-            yield Balance(reference, binders, total(found))
+        if not _is_patch(written, state):
+            for row, binders in rows(written, state, pushes):
+                yield Balance(row, binders, total(terms(written, row, binders, pushes)))
+
+
+def pushes_of(written: Written, process: s.Named) -> Iterator[Push]:
+    if rate := written.rate(process):
+        binders = written.indexed(process.target)[1]
+        for effect in effects(written, process):
+            effect = _apart(written, effect, words_in(rate))
+            yield replace(effect, binders=binders + effect.binders), rate
+
+
+def terms(
+    written: Written, row: Reference, binders: tuple[n.Binder, ...], pushes: Sequence[Push]
+) -> list[tuple[int, n.Expr]]:
+    own = [x for x in pushes if n.base_name(x[0].state).full == n.base_name(row).full]
+    own = own if binders else [x for push in own for x in _one_by_one(written, *push)]
+    return [x for push in own for x in _terms(written, row, binders, *push)]
 
 
 def _apart(written: Written, effect: Effect, words: set[str]) -> Effect:
@@ -94,13 +99,14 @@ def _is_patch(written: Written, state: s.Named) -> bool:
     return any(indices in covered for indices, _, _ in written.members(state.target))
 
 
-def _rows(
-    written: Written, state: s.Named, effects: list[Effect]
+def rows(
+    written: Written, state: s.Named, pushes: Sequence[Push]
 ) -> list[tuple[Reference, tuple[n.Binder, ...]]]:
     """One row for a group, or one for each member where processes name members."""
     reference, binders = written.fresh(state.target, set())
     groups = [written.model.groups.get(getattr(x.group, "full", ""), ()) for x in binders]
-    named = any(isinstance(x.state, n.Index) and not x.binders for x in effects)
+    own = (x for x, _ in pushes if n.base_name(x.state).full == state.name)
+    named = any(isinstance(x.state, n.Index) and not x.binders for x in own)
     if not (named and len(groups) == 1 and 0 < len(groups[0]) <= MOST_MEMBERS_SPELLED):
         return [(reference, binders)]
     members = map(member_node, groups[0])
@@ -123,7 +129,7 @@ def _terms(
     for index, own in list(pairs):
         binder = free.get(getattr(index, "full", ""))
         if binder and (
-            _same(written, groups.get(own), binder.group) or _is_member(written, own, binder)
+            written.same(groups.get(own), binder.group) or _is_member(written, own, binder)
         ):
             renamed[free.pop(binder.variable.full).variable.full] = own
             pairs.remove((index, own))
@@ -149,10 +155,6 @@ def _terms(
     elif only:
         body = product(only, body)
     return signed_terms(body) if effect.sign > 0 else [without_minus(-1, body)]
-
-
-def _same(written: Written, one: n.Node | None, other: n.Node) -> bool:
-    return one is not None and as_text(one, written.spell) == as_text(other, written.spell)
 
 
 def _is_member(written: Written, index: n.Expr, binder: n.Binder) -> bool:

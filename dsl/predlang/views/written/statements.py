@@ -106,6 +106,14 @@ class Written(Indices):
     def is_state(self, name: n.Name) -> bool:
         return isinstance(self.values.get(name.full), STATES)
 
+    def stages_of(self, population: s.Target | None) -> list[n.Name]:
+        own = (x.target.name for x in self.each(s.Stage) if x.population == population)
+        return list({name.full: name for name in own}.values())
+
+    def same(self, one: n.Node | None, other: n.Node) -> bool:
+        """`east.N` is also the `N` that is written inside `east`."""
+        return one is not None and as_text(one, self.spell) == as_text(other, self.spell)
+
     def rate(self, process: s.Named) -> n.Expr | None:
         rate = getattr(getattr(process, "timing", process), "rate", None)
         guard = getattr(process, "guard", None)
@@ -137,7 +145,7 @@ class Written(Indices):
                 found |= {x.name for x in self.each(*STATES)}
             elif isinstance(node, n.Name):
                 statement = self.values.get(node.full)
-                if isinstance(statement, s.Definition | s.Function):
+                if isinstance(statement, s.Definition | s.Function | s.Population):
                     found |= self._behind(node.full)
                 elif not hidden and (node.id == "t" or isinstance(statement, (*STATES, s.Window))):
                     found.add(self.spell(node))
@@ -150,6 +158,8 @@ class Written(Indices):
                 if isinstance(x, s.Definition | s.Function) and x.name == name:
                     own = {a.name.full: n.Number("0") for a in getattr(x, "arguments", ())}
                     found |= self.reads(substituted(x.value, own))
+                elif isinstance(x, s.Population) and x.name == name:
+                    found |= {stage.full for stage in self.stages_of(x.target)}
         return self._read[name]
 
     def tallied(self, call: n.Call) -> Reference | None:
