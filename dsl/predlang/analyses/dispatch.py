@@ -10,7 +10,7 @@ from predlang.views.refusals import unsolved
 def run(model: Model, request: Request, timing: Timing) -> Solver:
     view = _view(model, request)
     if view == "deterministic":
-        from predlang.analyses.trajectory import Trajectory
+        from predlang.analyses.deterministic.trajectory import Trajectory
 
         return Trajectory(model, request, timing)
     if view == "markov":
@@ -22,6 +22,10 @@ def run(model: Model, request: Request, timing: Timing) -> Solver:
 
 def steady(model: Model, request: Request, conditions: Conditions) -> Solver:
     view = _view(model, request, given=conditions.given)
+    if view == "deterministic":
+        from predlang.analyses.deterministic.long_run import LongRun
+
+        return LongRun(model, request, conditions)
     if view == "markov":
         from predlang.analyses.markov.solvers import MarkovSteady
 
@@ -40,6 +44,12 @@ def _view(model: Model, request: Request, **random_only: object) -> str:
                 f"--{flag} has no meaning in the deterministic view",
                 hint="add --view markov",
             )
+    if view == "markov" and request.from_equilibrium is not None:
+        raise fault(
+            "E701",
+            "--from-equilibrium has no meaning in the markov view",
+            hint="add --view deterministic",
+        )
     return view
 
 

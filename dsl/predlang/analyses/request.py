@@ -1,5 +1,6 @@
 """The settings that all analyses share, and the choice of view, columns and times."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +31,7 @@ class Request:
     atol: float | None = None
     size: float | None = None
     distribution: str | None = None
+    from_equilibrium: float | None = None
 
     def __post_init__(self) -> None:
         if self.view not in (None, *VIEWS):
@@ -39,6 +41,8 @@ class Request:
             flags.number(self.rtol, "rtol", 1e-15, 0.1)
         if self.atol is not None:
             flags.number(self.atol, "atol", 0, 1e100)
+        if self.from_equilibrium is not None:
+            flags.number(self.from_equilibrium, "from-equilibrium", 0, 1e100)
         if self.size is not None:
             flags.number(self.size, "size", 1e-100, 1e100)
         if self.distribution is not None and self.columns is not None:
@@ -66,7 +70,7 @@ def _named(model: Model, given: str) -> list[Quantity]:
     """`F` stands for all its members, and `F.sd` comes with `F`."""
     known = {name: x for name, x in model.quantities.items() if not isinstance(x, Table)}
     name = given.replace(" ", "")
-    for wanted in (name, name.removesuffix(".sd")):
+    for wanted in (name, re.sub(r"\.(sd|se|min|max)$", "", name)):
         if wanted in known:
             return [known[wanted]]
         if found := [x for other, x in known.items() if other.partition("[")[0] == wanted]:

@@ -6,7 +6,8 @@ from dataclasses import fields
 from functools import cached_property
 from typing import Any, Unpack
 
-from predlang.analyses import dispatch, flags, right_hand_side
+from predlang.analyses import dispatch, flags
+from predlang.analyses.deterministic import right_hand_side
 from predlang.analyses.axes import axes, cases
 from predlang.analyses.check import check
 from predlang.analyses.recipe import Recipe

@@ -20,6 +20,7 @@ class Options(Changes, total=False):
     view: str | None
     vary: Vary
     cases: Location | None
+    from_equilibrium: float | None
     size: float | None
     distribution: str | None
     columns: flags.Texts

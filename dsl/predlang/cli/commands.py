@@ -48,6 +48,12 @@ _results = _together(
     ),
     click.option("--cases", metavar="FILE", help="Repeat for each row of a table of params."),
     click.option("--distribution", metavar="STATE", help="Give the distribution of this state."),
+    click.option(
+        "--from-equilibrium",
+        type=float,
+        metavar="FACTOR",
+        help="Start at this multiple of the coexistence equilibrium.",
+    ),
     click.option("--size", type=float, help="Individuals in one unit of a state. [default: 1]"),
     click.option("--columns", metavar="NAMES", help="Report just these."),
     click.option(

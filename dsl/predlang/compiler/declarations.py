@@ -129,6 +129,8 @@ def population(context: Context, element: Element, statement: s.Population) -> D
         for slot in context.composition.slots
         if isinstance(slot.statement, s.Stage) and slot.statement.population == statement.target
     ]
+    # A stage whose members are declared apart comes up once for each declaration.
+    stages = list({stage.name: stage for stage in stages}.values())
     if not stages:
         raise fault("E211", f"`{element.name}` has no stages", statement.target.span, "add one")
     for stage in stages[:-1]:

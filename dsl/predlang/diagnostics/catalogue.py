@@ -216,6 +216,12 @@ CATALOGUE = {
         "try a looser --rtol, or check the model for extreme values",
         "The solver could not reach a result that it can vouch for, so it gives none.",
     ),
+    "E607": Entry(
+        "An impossible lag or duration",
+        "keep lags at or above zero, and durations above it",
+        "A lag cannot reach into the future, and a stage cannot last no time at all. Copies of a "
+        "stage of fixed duration can exchange individuals only if their durations are equal.",
+    ),
     "W601": Entry(
         "An inexact result",
         "take this into account before using the numbers",

@@ -4,7 +4,8 @@ import contextlib
 import functools
 import hashlib
 import tempfile
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -18,6 +19,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # No solver allocates, so reference counting can be left out.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_LOCK = threading.Lock()
+_CALLBACKS: dict[Any, Any] = {}  # an address is valid only while its function lives
 
 
 @functools.cache
@@ -49,13 +52,29 @@ def inner(function: F) -> F:
     return cast(F, compiled)
 
 
+@contextlib.contextmanager
+def _cached() -> Iterator[bool]:
+    with _LOCK:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder())
+        try:
+            yield _folder() is not None
+        finally:
+            numba.config.CACHE_DIR = usual
+
+
 def entry(function: F) -> F:
     """Compiled, for Python to call, and kept on disk with all that it calls."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder())
-    try:
-        return cast(F, numba.njit(cache=_folder() is not None, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = usual
+    with _cached() as is_kept:
+        return cast(F, numba.njit(cache=is_kept, **_OPTIONS)(function))
+
+
+def callback(function: Callable[..., float]) -> Any:
+    """Compiled, for a model's code to call with an array and five numbers."""
+    with _cached() as is_kept:
+        if function not in _CALLBACKS:
+            signature = types.float64(types.CPointer(types.float64), *[types.float64] * 5)
+            _CALLBACKS[function] = numba.cfunc(signature, cache=is_kept, error_model="numpy", _nrt=False)(function)
+        return _CALLBACKS[function]
 
 
 def _call(typing: Any, address: Any, t: Any, y: Any, p: Any, out: Any) -> Any:

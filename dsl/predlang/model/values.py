@@ -10,7 +10,7 @@ from predlang.diagnostics import Diagnostic, ModelError, fault
 from predlang.model.evaluate import evaluate, look_up
 from predlang.model.model import Model
 from predlang.model.processes import ScheduledEvent
-from predlang.model.quantities import Definition, Quantity, State, Table, Variable, Window
+from predlang.model.quantities import Definition, Param, Quantity, State, Table, Variable, Window
 
 _ROUNDING = 1e-12
 
@@ -56,6 +56,7 @@ def checked_values(model: Model, given: Mapping[str, float] | None = None) -> Va
     found = [_check_variable(variable, values) for variable in (*model.params, *model.states)]
     if not any(found):
         found += [_check_table(table, values) for table in model.tables]
+        found += [_check_duration(state, model, values) for state in model.states]
         found += [_check_window(window, values) for window in model.windows]
         found += [_check_schedule(event, values) for event in model.each(ScheduledEvent)]
     if problems := [problem for problem in found if problem]:
@@ -104,6 +105,21 @@ def _check_table(table: Table, values: Values) -> Diagnostic | None:
             message = f"the knots of `{table.name}` must rise, but knot {at} does not"
             return Diagnostic("E211", message, table.span, "sort them, and list each once")
     return None
+
+
+def _check_duration(state: State, model: Model, values: Values) -> Diagnostic | None:
+    if not state.stage or state.stage.duration is None:
+        return None
+    names = (part.name for part in model.parts(state.stage.duration) if part.is_Symbol)
+    if not all(isinstance(model.quantities.get(x), Param | Definition | Table) for x in names):
+        return None  # it varies, so the solver watches it
+    lasts = values(state.stage.duration)
+    if lasts > 0 and (lasts < math.inf or state.stage.law.option != "fixed"):
+        return None
+    message = f"the duration of `{state.name}` is {lasts:g}"
+    return Diagnostic(
+        "E209", message, state.span, "a duration is positive, and finite if it is fixed"
+    )
 
 
 def _check_window(window: Window, values: Values) -> Diagnostic | None:

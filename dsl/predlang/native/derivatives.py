@@ -8,7 +8,7 @@ from predlang.model.functions import TIME, Lookup
 from predlang.native import layout as rows
 from predlang.native.code import ONE, ZERO, Value, constant
 from predlang.native.emitter import Emitter, without_cancellation
-from predlang.views.forms import Blend, Nudged, Piece, Positive, Rate, Throttle
+from predlang.views.forms import Blend, Capped, Nudged, Past, Piece, Positive, Rate, Throttle
 
 _FLAT = (Positive, Throttle, sympy.sign, sympy.floor, sympy.ceiling, sympy.im)
 
@@ -49,7 +49,9 @@ class _ChainRule:
                 at == len(expr.args) - 1 and not self._emitter.layout.tables[expr.args[0]].steps
             )
             return self._emitter.table_entry(expr, rows.SLOPES) if is_line else ZERO
-        if isinstance(expr, sympy.Max | sympy.Min):
+        if isinstance(expr, Past):
+            return self._emitter.past(expr, 1) if at == 3 else ZERO
+        if isinstance(expr, sympy.Max | sympy.Min | Capped):
             return c.select(c.test("oeq", x, self._value(expr)), ONE, ZERO)
         if isinstance(expr, sympy.Abs):
             return c.select(c.test("olt", x), constant(-1), ONE)
@@ -99,9 +101,16 @@ class Magnitude(_ChainRule):
             above, below = fraction(expr)
             divisor = c.call("fabs", c.product(*map(self._value, below)))
             return c.over(c.product(*map(self, above)), divisor)
-        size = c.call("fabs", self._value(expr))
+        size = (
+            self._emitter.past(expr, 2)
+            if isinstance(expr, Past)
+            else c.call("fabs", self._value(expr))
+        )
         if not expr.args or isinstance(expr, (*_FLAT, sympy.gamma)):
             return size
+        if isinstance(expr, Capped):
+            inner = self(expr.args[0])
+            return c.select(c.test("oeq", self._value(expr.args[0]), size), inner, size)
         at = 0 if expr.is_Pow else len(expr.args) - 1
         if (partial := self._partial(expr, at)) == ZERO:
             return size

@@ -13,7 +13,7 @@ from predlang.native import layout as rows
 from predlang.native import special
 from predlang.native.code import NAN, ONE, ZERO, Code, Value, constant
 from predlang.native.layout import Layout
-from predlang.views.forms import Piece, Rate
+from predlang.views.forms import READER, STORE, Past, Piece, Rate
 
 _RELATIONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "one"}
 _C_NAMES = {"Abs": "fabs", "gamma": "tgamma", "loggamma": "lgamma"}
@@ -69,6 +69,8 @@ class Emitter:
             return self.rates.value(expr.args[0])
         if isinstance(expr, Lookup | Piece):
             return self._table(expr)
+        if isinstance(expr, Past):
+            return self.past(expr, 0)
         if isinstance(expr, sympy.Piecewise):
             result = NAN
             for branch, condition in reversed(expr.args):
@@ -170,6 +172,13 @@ class Emitter:
                 return self.blend(*values)
             case "Throttle":
                 return c.select(c.test("olt", values[1]), x, ONE)
+            case "Capped":
+                size = c.call("fabs", x)
+                return c.select(
+                    c.test("uno", x),
+                    ZERO,
+                    c.select(c.test("olt", size, values[1]), size, values[1]),
+                )
             case "Positive":
                 return c.unless_undefined(x, c.select(c.test("ogt", x), ONE, ZERO))
             case "sign":
@@ -191,6 +200,14 @@ class Emitter:
             case "wrightomega":
                 return special.wrightomega(c, x)
         return c.call(_C_NAMES.get(name, name), *values)
+
+    def past(self, expr: Expr, what: int) -> Value:
+        """A stored signal's value (0), slope (1) or size nearby (2), from the solver's reader."""
+        c = self.code
+        addresses = (c.add(f"fptoui double {self.value(x)} to i64") for x in (READER, STORE))
+        reader, store = (c.add(f"inttoptr i64 {address} to ptr") for address in addresses)
+        arguments = ", ".join(f"double {x}" for x in (*map(self.value, expr.args), constant(what)))
+        return c.add(f"call double {reader}(ptr {store}, {arguments})")
 
     def table_entry(self, expr: Expr, row: int, further: int = 0) -> Value:
         """The number in a row of a table, at the level that a Lookup or Piece is on."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from predlang.diagnostics import Span
-from predlang.model.functions import Opaque
+from predlang.model.functions import Opaque, symbol
 
 
 @dataclass(frozen=True)
@@ -40,3 +40,22 @@ class Throttle(Opaque):
 
 class Positive(Opaque):
     """Positive(x): 1 if x > 0, 0 if not, and undefined if x is."""
+
+
+class Capped(Opaque):
+    """Capped(x, cap): the size of x, but at most the cap; 0 if x is undefined."""
+
+
+class Stored(Opaque):
+    """Stored(value, time): like a Lag, of a value that the solver keeps up to date for a stage."""
+
+
+class Past(Opaque):
+    """Past(signal, first, last, time): a stored signal, read within a stretch where it is smooth."""
+
+
+READER, STORE = symbol("reader()"), symbol("store()")  # inputs that hold addresses
+
+
+def level_symbols(switch: int) -> tuple[Expr, Expr]:
+    return symbol(f"level({switch})"), symbol(f"loose level({switch})")

@@ -14,8 +14,10 @@ from predlang.model.quantities import State
 from predlang.views import refusals, thresholds
 from predlang.views.deterministic import STOPPED, counts_in_use
 from predlang.views.forms import Change, Rate, Throttle
+from predlang.views.stages import with_maturation
 
 WHOLE_DRAWS = ("bernoulli", "binomial", "beta_binomial", "poisson", "negative_binomial")
+_ELAPSED = symbol("elapsed()")
 _SLACK = sympy.Float(1e-9)  # of one individual
 _OTHER_VIEW = "the stochastic view can"
 
@@ -44,13 +46,17 @@ def continuous_state(model: Model) -> State | None:
 
 
 class Jumps:
-    """A row of variables holds the states, then the counts, then what `let` names."""
+    """A row of variables holds the states, then the counts, then what `let` names.
 
-    def __init__(self, model: Model, size: float = 1.0) -> None:
-        refusals.refuse(refusals.in_any_view(model))
+    If it is `timed`, the last count is the time until `stop`.
+    """
+
+    def __init__(self, model: Model, size: float = 1.0, timed: bool = False) -> None:
+        refusals.refuse(refusals.in_markov_view(model))
+        model = with_maturation(model)
         self.model, self.continuous = model, continuous_state(model)
         self.formulas = dict(model.formulas)
-        self.counts = tuple(counts_in_use(model))
+        self.counts = (*counts_in_use(model), *[_ELAPSED] * timed)
         self._size = size
         self._states = {state.symbol: state for state in model.states}
         moving = self.continuous and self.continuous.symbol
@@ -64,12 +70,13 @@ class Jumps:
             else self._individual(name) * (state.integer or name in touched)
             for name, state in self._states.items()
         }
-        self.stop = next((x for event in model.each(p.Event) for x in _stops(event)), None)
+        self.stop = first_stop(model)
         self.identity = (*self._states, *([STOPPED] if self.stop else []))
         running = 1 - STOPPED if self.stop else sympy.S.One
 
         self.speed = when(sympy.Eq(running, 1), self._speed(smooth)) if moving else sympy.S.Zero
         flowing = {count_of(flow.name): running * rate_of(flow.name) for flow in smooth}
+        flowing[_ELAPSED] = running
         self.count_speeds = [flowing.get(count, sympy.S.Zero) for count in self.counts]
         moves = [self._flow(flow) for flow in flows if flow not in smooth]
         moves += map(self._event, model.each(p.Event))
@@ -215,8 +222,9 @@ class Jumps:
         return expr.is_Relational or isinstance(expr, sympy.floor | sympy.ceiling | sympy.sign)
 
 
-def _stops(event: p.Event) -> list[p.Stop]:
-    return [action for action in event.actions if isinstance(action, p.Stop)]
+def first_stop(model: Model) -> p.Stop | None:
+    actions = (action for event in model.each(p.Event) for action in event.actions)
+    return next((action for action in actions if isinstance(action, p.Stop)), None)
 
 
 def _at_least_zero(x: Expr) -> Expr:

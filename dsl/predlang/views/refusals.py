@@ -7,13 +7,20 @@ from sympy import Expr
 from predlang.diagnostics import Diagnostic, ModelError, Span
 from predlang.model.functions import Lag, parts
 from predlang.model.model import Model
-from predlang.model.processes import RandomEvent, Stop
+from predlang.model.processes import Assign, Flow, RandomEvent, Stop
+from predlang.model.quantities import State
 from predlang.syntax import statements as s
+from predlang.views.stages import substages
+
+MOST_LINKED = 30
 
 
 def formulas(model: Model) -> Iterator[tuple[Span, Expr]]:
     for definition in model.definitions:
         yield definition.span, definition.value
+    for state in model.states:
+        if state.stage and state.stage.duration is not None:
+            yield state.span, state.stage.duration
     for process in model.processes:
         for expr in process.expressions:
             yield process.span, expr
@@ -27,11 +34,25 @@ def in_any_view(model: Model) -> Iterator[Diagnostic]:
     for statement in model.written:
         if isinstance(statement, s.Part) and statement.steady:
             yield unsolved("a `steady` part", statement.span)
-        if isinstance(statement, s.Population):
-            yield unsolved("a population with stages", statement.target.span)
+
+
+def of_lags(model: Model, view: str) -> Iterator[Diagnostic]:
     for span, expr in formulas(model):
-        if any(isinstance(part, Lag) for part in parts(expr)):
-            yield unsolved("a model with a lag", span)
+        if expr.has(Lag):
+            yield Diagnostic(
+                "E501", f"the {view} view cannot take a lag", span, "the deterministic view can"
+            )
+
+
+def in_markov_view(model: Model) -> Iterator[Diagnostic]:
+    for state in model.states:
+        if state.stage and substages(state) != 1:
+            message = f"the markov view takes only exponential durations, but `{state.name}` is {state.stage.law}"
+            yield Diagnostic(
+                "E501", message, state.span, "the deterministic and stochastic views can"
+            )
+    yield from of_lags(model, "markov")
+    yield from in_any_view(model)
 
 
 def in_deterministic_view(model: Model) -> Iterator[Diagnostic]:
@@ -44,7 +65,31 @@ def in_deterministic_view(model: Model) -> Iterator[Diagnostic]:
             if isinstance(action, Stop):
                 message = "the deterministic view cannot take `stop` in a random event"
                 yield Diagnostic("E501", message, action.span, "the stochastic view can")
+    for state in model.states:
+        if substages(state) != 1 and (state.low != 0 or state.high.is_finite is not False):
+            message = f"`{state.name}` keeps ages, so its range must be 0..inf"
+            yield Diagnostic("E501", message, state.span, "limit it by a loss that grows with it")
+    for process in model.processes:
+        named = {x.target for x in getattr(process, "actions", ()) if isinstance(x, Assign)}
+        named -= {state.symbol for state in model.states}
+        if any(isinstance(x, Lag) and x.has(*named) for x in parts(*process.expressions)):
+            yield Diagnostic(
+                "E501", "a lag cannot use a name from `let`", process.span, "use a definition"
+            )
     yield from in_any_view(model)
+
+
+def in_keeping_age(flow: Flow, source: State, target: State) -> Iterator[Diagnostic]:
+    if substages(source) != substages(target):
+        message = f"`{flow.name}` cannot keep ages, as `{source.name}` and `{target.name}` differ in their law"
+        yield Diagnostic("E501", message, flow.span, "give both the same kind of duration")
+
+
+def in_linked_stages(groups: list[list[State]]) -> Iterator[Diagnostic]:
+    for group in groups:
+        if len(group) > MOST_LINKED:
+            message = f"{len(group)} copies of a fixed stage exchange individuals; the limit is {MOST_LINKED}"
+            yield Diagnostic("E106", message, group[0].span, "use erlang(k) for this stage")
 
 
 def refuse(reasons: Iterator[Diagnostic]) -> None:

@@ -13,17 +13,17 @@ import sympy
 from sympy import Expr
 from sympy.core.relational import Relational
 
-from predlang.model.functions import TIME, Lookup, indicator, parts, symbol
+from predlang.model.functions import TIME, Lookup, indicator, parts
 from predlang.model.quantities import Table
 from predlang.views.deterministic import Edge
-from predlang.views.forms import Blend, Nudged, Piece, Positive
+from predlang.views.forms import Blend, Nudged, Past, Piece, Positive, level_symbols
 
 _SHARP = (sympy.exp, sympy.Pow, sympy.tanh, sympy.cosh, sympy.erf, sympy.atan)
 
 
 @dataclass
 class Switch:
-    kind: Literal["sign", "floor", "table", "gate", "fence"]
+    kind: Literal["sign", "floor", "table", "gate", "fence", "past", "rule"]
     argument: Expr
     number: int
     jumps: bool = False  # formulas jump here; otherwise they only bend
@@ -35,12 +35,12 @@ class Switch:
     @property
     def level(self) -> Expr:
         """For a sign: 1 if the argument is above zero."""
-        return symbol(f"level({self.number})")
+        return level_symbols(self.number)[0]
 
     @property
     def loose_level(self) -> Expr:
         """The same, but also 1 while the argument rests at zero."""
-        return symbol(f"loose level({self.number})")
+        return level_symbols(self.number)[1]
 
 
 class Switchboard:
@@ -59,6 +59,16 @@ class Switchboard:
     @property
     def switches(self) -> list[Switch]:
         return list(self._switches.values())
+
+    def add_plain(self, kind: Literal["past", "rule"], argument: Expr, rare: bool) -> None:
+        """One that no formula asks for. Its argument is smoothed later, by `smooth_plain`."""
+        number = len(self._switches)
+        self._switches[number, argument] = Switch(kind, argument, number, rare=rare)
+
+    def smooth_plain(self) -> None:
+        for switch in self.switches:
+            if switch.kind in ("past", "rule"):
+                switch.argument = self.smooth(switch.argument)
 
     def add_edge(self, kind: Literal["gate", "fence"], edge: Edge, rare: bool = False) -> None:
         switch = Switch(kind, edge.distance, len(self._switches), True, rare=rare, edge=edge)
@@ -178,7 +188,7 @@ class Switchboard:
     def _follow(self, expr: Expr) -> int:
         if expr not in self._follows:
             inner = [self.formulas[expr]] if expr in self.formulas else expr.args
-            self._follows[expr] = 0
+            self._follows[expr] = 2 * isinstance(expr, Past)
             for part in inner:
                 self._follows[expr] |= self._follow(part)
         return self._follows[expr]

@@ -4,6 +4,11 @@ import numpy as np
 
 from predlang.engines.compiled import call, entry, inner
 from predlang.engines.ode import explicit
+from predlang.engines.ode.cohorts import age, enrol, recount
+from predlang.engines.ode.recording import commit, draft, mark_breaks
+from predlang.engines.ode.reporting import report_until, trace, trace_is_full
+from predlang.engines.ode.store import COUNT, OVERLAPPED
+from predlang.engines.ode.taps import extend_stretches, follow_taps, is_full
 from predlang.engines.ode.field import slopes
 from predlang.engines.ode.scan import first_crossing, interpolate, look, margin
 from predlang.engines.ode.schedule import instant
@@ -15,6 +20,7 @@ from predlang.engines.ode.workspace import (
     LOW,
     PEAK,
     PROBE,
+    SCALE,
     TINY,
     TRIAL,
     VANISHED,
@@ -26,6 +32,7 @@ from predlang.engines.ode.workspace import (
 
 MOST_STEPS = 100_000_000
 _MOST_STALLS = 1000
+_MOST_DRAFTS = 12
 EXPLICIT, GIVEN_STEP, SLOPES = range(3)
 
 
@@ -42,7 +49,7 @@ def advance(w: Workspace, task: int, steps: int) -> None:
         if not run.started:
             _stop_here(w)
         for _ in range(steps):
-            if run.status > Status.RESTARTED.value:
+            if run.status > Status.RESTARTED.value or is_full(w) or trace_is_full(w):
                 return
             _explicit_step(w)
 
@@ -55,14 +62,14 @@ def _shortest_step(w: Workspace) -> float:
 @inner
 def _explicit_step(w: Workspace) -> None:
     run, shortest = w.run[0], _shortest_step(w)
-    end = min(run.t_stop, run.t_pause)
-    run.h = max(run.h, shortest)
+    end = min(run.t_stop, run.t_pause, max(run.t_break, run.t + shortest))
+    run.h = max(min(run.h, run.longest_step), shortest)
     run.t_next = end if run.t + 1.05 * run.h >= end else run.t + run.h
     h = run.t_next - run.t
     if run.t_next > 1e200:
         fail(w, Status.TOO_LONG.value, 0)
         return
-    error = explicit.try_step(w)
+    error = _try_delayed_step(w) if run.taps else explicit.try_step(w)
     if error > 1:
         if run.h > shortest:
             run.h = h * max(0.1, 0.9 * error**-0.125)
@@ -70,7 +77,8 @@ def _explicit_step(w: Workspace) -> None:
         # A state that sets out from zero like t^1.5 has the same relative error at any step.
         run.forced += 1
         miss = error * explicit.tolerance(w, run.culprit)
-        if run.forced > _MOST_STALLS or not miss < 1e-14 + run.rtol * w.vectors[PEAK, run.culprit]:
+        size = w.vectors[PEAK, run.culprit] + 1e4 * w.vectors[SCALE, run.culprit]
+        if run.forced > _MOST_STALLS or not miss < 1e-14 + run.rtol * size:
             fail(w, Status.STALLED.value if error < np.inf else Status.UNDEFINED.value, run.culprit)
             return
     elif run.h > 1000 * shortest:
@@ -84,10 +92,29 @@ def _explicit_step(w: Workspace) -> None:
 
 
 @inner
+def _try_delayed_step(w: Workspace) -> float:
+    """A lag that is shorter than the step reads a draft of it, until the draft stands."""
+    run = w.run[0]
+    for _ in range(_MOST_DRAFTS):
+        w.store[OVERLAPPED], run.t_drafted = 0, np.nan
+        error = explicit.try_step(w)
+        if error == np.inf or (error > 1 and not w.store[OVERLAPPED]):
+            return error
+        explicit.build_interpolant(w)
+        change, roughness = draft(w, run.t_next)
+        if change <= 1 or not w.store[OVERLAPPED]:
+            is_minute = run.t_next - run.t < 1e-11 * max(abs(run.t), 1e-3)
+            return error if is_minute else max(error, roughness)
+    return max(error, 100.0)
+
+
+@inner
 def _is_stiff(w: Workspace, h: float) -> bool:
     """Whether stability holds the step down, and for long enough to pay for an implicit method."""
     run = w.run[0]
-    if run.t_stop - run.t < 2e4 * h or run.t_end - run.t < 2e5 * h:
+    if min(run.t_stop, run.t_break) - run.t < 2e4 * h or run.t_end - run.t < 2e5 * h:
+        return False
+    if run.stays_explicit or run.shortest_lag < 300 * h:
         return False
     if explicit.stiffness(w) > 2:
         run.stiff_steps, run.calm_steps = run.stiff_steps + 1, 0
@@ -104,8 +131,8 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
     if not scan and len(w.switches):
         look(w, run.t_next, v[Y_NEXT], w.watch[ARGUMENTS])
         scan = margin(w, w.watch[ARGUMENTS], False) < 0
-    reports = run.row < len(w.times) and w.times[run.row] < run.t_next
-    if (scan or reports) and not has_interpolant:
+    reports = run.tracing or (run.row < len(w.times) and w.times[run.row] < run.t_next)
+    if (scan or reports or run.taps) and not (has_interpolant or run.t_drafted == run.t_next):
         explicit.build_interpolant(w)
     crossing, h = np.inf, run.t_next - run.t
     if scan:
@@ -115,19 +142,49 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
         run.t_pause, run.status = crossing, Status.RESTARTED.value
         return
     reached = min(crossing, run.t_next)
+    elapsed = reached - run.t
+    if run.tracing:
+        trace(w, reached)
+    if run.taps and elapsed > 0:
+        commit(w, reached)
     must_stop = crossing < np.inf or reached >= run.t_stop
-    _report_until(w, reached - instant(w, reached) if must_stop else reached, True)
+    may_stop = must_stop or reached >= run.t_break
+    report_until(w, reached - instant(w, reached) if may_stop else reached, True)
     interpolate(w, reached, v[PROBE])
-    run.stalls = run.stalls + 1 if must_stop and reached - run.t <= 64 * _shortest_step(w) else 0
+    run.stalls = run.stalls + 1 if may_stop and elapsed <= 64 * _shortest_step(w) else 0
     run.t, run.steps, run.status = reached, run.steps + 1, Status.RUNNING.value
     if reached >= run.t_pause or must_stop:
         run.t_pause = np.inf
-    if _move_to(w, v[PROBE]) or must_stop:
+    must_stop |= _move_to(w, v[PROBE])
+    if run.taps and elapsed > 0:
+        _leave_step_behind(w, elapsed, crossing < np.inf)
+    if run.status == Status.RUNNING.value and (must_stop or run.t >= run.t_break):
         _stop_here(w)
     else:
         measure_noise(w)
     if run.steps > MOST_STEPS:
         fail(w, Status.TOO_LONG.value, 0)
+
+
+@inner
+def _leave_step_behind(w: Workspace, elapsed: float, has_crossed: bool) -> None:
+    """Bring the store and the stages up to date."""
+    run, v = w.run[0], w.vectors
+    if len(w.stages):
+        enrol(w, int(w.store[COUNT]) - 1)
+        age(w, True)
+        # A recount could move a state back over the threshold that it has just been found on.
+        holds_still = run.sliding != 0
+        for k in range(run.taps, len(w.switches) if has_crossed else 0):
+            holds_still |= w.switches[k].crossed != 0
+        if not holds_still:
+            recount(w, has_crossed or run.t >= min(run.t_stop, run.t_break))
+    if run.at_stop:
+        mark_breaks(w)
+        extend_stretches(w)
+    run.at_stop = False
+    follow_taps(w, elapsed)
+    slopes(w, run.t, v[Y], v[0])
 
 
 @inner
@@ -181,7 +238,7 @@ def _stop_here(w: Workspace) -> None:
     if run.status == Status.OUT_OF_RANGE.value and finished and _is_within_fences(w):
         run.status = Status.RESTARTED.value  # it would leave the range only after the end
     if run.status == Status.RESTARTED.value:
-        _report_until(w, np.inf if finished else run.t + instant(w, run.t), False)
+        report_until(w, np.inf if finished else run.t + instant(w, run.t), False)
         run.status = Status.FINISHED.value if finished else run.status
 
 
@@ -191,25 +248,3 @@ def _is_within_fences(w: Workspace) -> bool:
     for k in range(len(w.switches)):
         crossed |= w.switches[k].crossed != 0
     return not crossed
-
-
-@inner
-def _report_until(w: Workspace, limit: float, within_step: bool) -> None:
-    run, y = w.run[0], w.vectors[PROBE]
-    while run.row < len(w.times):
-        t = w.times[run.row]
-        if t > limit or (t == limit and within_step):
-            return
-        if within_step and t > run.t:
-            interpolate(w, t, y)
-        else:
-            t = run.t if run.stopped else t
-            for i in range(len(y)):
-                y[i] = w.vectors[Y, i]
-        for i in range(len(y)):
-            y[i] = min(max(y[i], w.vectors[LOW, i]), w.vectors[HIGH, i])
-        if run.sliding:
-            slopes(w, t, y, w.vectors[TRIAL])
-        w.results[run.row, 0] = t
-        call(run.report, t, y, w.inputs, w.results[run.row, 1:])
-        run.row += 1

@@ -9,6 +9,7 @@ from predlang.engines.ode.workspace import (
     DENSE,
     MAGNITUDE,
     NOISE,
+    SCALE,
     TINY,
     TRIAL,
     Y_NEXT,
@@ -44,7 +45,7 @@ def _stages(w: Workspace, first: int, last: int) -> None:
 def tolerance(w: Workspace, i: int) -> float:
     """Each variable is held to its own size, however small, or else to its rounding error."""
     run, v = w.run[0], w.vectors
-    size = max(abs(v[Y, i]), abs(v[Y_NEXT, i]), TINY)
+    size = max(abs(v[Y, i]), abs(v[Y_NEXT, i]), v[SCALE, i], TINY)
     return run.atol + run.rtol * size + NOISE * (run.t_next - run.t) * v[MAGNITUDE, i]
 
 
@@ -71,13 +72,13 @@ def try_step(w: Workspace) -> float:
 
 @inner
 def stiffness(w: Workspace) -> float:
-    """The step times the largest eigenvalue, from the last two stages, which share a time."""
-    v, apart, differ = w.vectors, 0.0, 0.0
+    """The step times the fastest rate of decay, from the last two stages, which share a time."""
+    v, apart, differ, along = w.vectors, 0.0, 0.0, 0.0
     for i in range(v.shape[1]):
         scale = tolerance(w, i)
-        apart = max(apart, abs(v[Y_NEXT, i] - v[TRIAL, i]) / scale)
-        differ = max(differ, abs(v[12, i] - v[11, i]) / scale)
-    return (w.run[0].t_next - w.run[0].t) * differ / apart if apart else 0.0
+        gap, change = (v[Y_NEXT, i] - v[TRIAL, i]) / scale, (v[12, i] - v[11, i]) / scale
+        apart, differ, along = max(apart, abs(gap)), max(differ, abs(change)), along + gap * change
+    return (w.run[0].t_next - w.run[0].t) * differ / apart if along < 0 else 0.0
 
 
 @inner

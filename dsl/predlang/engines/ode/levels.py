@@ -3,7 +3,8 @@
 import numpy as np
 
 from predlang.engines.compiled import call, inner
-from predlang.engines.ode.workspace import ARGUMENTS, FENCE, FLOOR, GATE, SIGN, TABLE, Workspace
+from predlang.engines.ode.taps import fence_tap, stretch
+from predlang.engines.ode.workspace import ARGUMENTS, FENCE, FLOOR, GATE, PAST, RULE, SIGN, TABLE, Workspace
 
 
 @inner
@@ -29,10 +30,12 @@ def read_levels(w: Workspace, t: float, y: np.ndarray) -> None:
         changed = False
         for k in range(len(w.switches)):
             switch, x = w.switches[k], arguments[k]
-            if switch.sliding or switch.kind == FENCE:
+            if switch.sliding or switch.kind == FENCE or switch.kind == RULE:
                 continue
             level = loose = 0.0
-            if switch.kind == TABLE:
+            if switch.kind == PAST:
+                level, loose = stretch(w, k, x)
+            elif switch.kind == TABLE:
                 level = loose = _knots_passed(w, k, x)
             elif x != x:
                 level = loose = np.nan
@@ -66,6 +69,10 @@ def fence_in(w: Workspace, k: int) -> None:
     switch.low, switch.high = -np.inf, np.inf
     if switch.sliding:
         switch.low, switch.high = 0.0, 1.0
+    elif switch.kind == PAST:
+        fence_tap(w, k)
+    elif switch.kind == RULE:
+        switch.low = 0.0
     elif switch.kind == FLOOR:
         switch.low, switch.high = level, level + 1
     elif switch.kind == TABLE:

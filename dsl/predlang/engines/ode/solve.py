@@ -1,4 +1,4 @@
-"""Setting up a problem and running it to its end."""
+"""Setting up a problem and running it."""
 
 import logging
 import threading
@@ -7,84 +7,128 @@ from typing import Any
 
 import numpy as np
 
-from predlang.engines.compiled import is_first_use
-from predlang.engines.ode import driver, stiff
+from predlang.engines.compiled import callback, is_first_use
+from predlang.engines.ode import driver, stiff, store
 from predlang.engines.ode import workspace as ws
 from predlang.engines.ode.stiff import Floats, Jacobian
 from predlang.engines.ode.workspace import Status, Workspace
 
 _WORK_BETWEEN_INTERRUPTS = 200_000
+_MOST_STORED = 120_000_000
 _UNANNOUNCED = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Problem:
     settings: dict[str, float]  # fields of RUN: the kernels, tolerances and times
-    inputs: Floats
-    start: Floats
-    low: Floats
-    high: Floats
+    inputs: Floats  # the two before the first level are for the reader and the store
+    rows: dict[int, Floats]  # of `vectors`: the start, the bounds and more
     switches: Any  # SWITCH records
     events: Any
     beats: Any
     windows: Any
-    times: Floats
+    stages: Any
+    store: Floats  # with the cohorts that are there at the start
+    signal_floors: Floats
     width: int  # of a report
     jacobian: Jacobian
 
 
-@dataclass(frozen=True)
 class Solution:
-    workspace: Workspace
-    stiff_steps: int
+    """A run, which may be taken further."""
 
-    @property
-    def run(self) -> Any:
-        return self.workspace.run[0]
+    def __init__(self, problem: Problem, cancelled: threading.Event, forgets: bool = True) -> None:
+        self._problem, self._cancelled = problem, cancelled
+        self.workspace, self.stiff_steps = _workspace(problem), 0
+        self.run = self.workspace.run[0]
+        self.run["forgets"] = forgets
+        if _UNANNOUNCED.acquire(blocking=False) and is_first_use():
+            logging.getLogger("predlang").info("compiling the solver, once after installing")
+        self._keep(problem.store.copy())
 
     @property
     def state(self) -> Floats:
         return self.workspace.vectors[ws.Y]
 
+    @property
+    def stored_steps(self) -> int:
+        return int(self.workspace.store[store.CAPACITY])
 
-def solve(problem: Problem, cancelled: threading.Event | None = None) -> Solution:
-    w = _workspace(problem)
-    _announce_first_use()
-    run, stiff_steps = w.run[0], 0
-    while run["status"] < Status.FINISHED and not (cancelled and cancelled.is_set()):
-        driver.advance(w, driver.EXPLICIT, 1 + _WORK_BETWEEN_INTERRUPTS // (1 + len(problem.start)))
-        if run["status"] == Status.STIFF:
-            before = int(run["steps"])
-            stiff.integrate(w, problem.jacobian)
-            stiff_steps += int(run["steps"]) - before
-    return Solution(w, stiff_steps)
+    def at(self, times: Floats) -> Floats:
+        """Run to the end. A row for each time: when it was read, then what is reported."""
+        results = np.full((len(times), 1 + self._problem.width), np.nan)
+        self.workspace = self.workspace._replace(times=times, results=results)
+        self._advance()
+        return results
 
+    def traced(self, steps: int) -> tuple[Floats, Floats]:
+        """Run on. Gives the edges of the steps, and what is reported at the nodes of each."""
+        results = np.empty((steps * ws.NODES, 1 + self._problem.width))
+        self.workspace = self.workspace._replace(results=results)
+        self.run["tracing"], self.run["row"] = True, 0
+        self._advance()
+        taken = results[: self.run["row"]].reshape(-1, ws.NODES, results.shape[1])
+        return np.append(taken[:, 0, 0], self.run["t"]), taken[:, :, 1:]
 
-def _announce_first_use() -> None:
-    if _UNANNOUNCED.acquire(blocking=False) and is_first_use():
-        logging.getLogger("predlang").info("compiling the solver, once after installing")
+    def _advance(self) -> None:
+        run, steps = self.run, 1 + _WORK_BETWEEN_INTERRUPTS // (1 + len(self.state))
+        while run["status"] < Status.FINISHED and not self._must_return():
+            if self._store_is_full():
+                if 2 * len(self.workspace.store) > _MOST_STORED:
+                    run["status"] = Status.TOO_LONG
+                    return
+                self._keep(store.doubled(self.workspace.store))
+            driver.advance(self.workspace, driver.EXPLICIT, steps)
+            if run["status"] == Status.STIFF:
+                before, run["status"] = int(run["steps"]), Status.RUNNING
+                if not self._must_pause():
+                    stiff.integrate(self.workspace, self._problem.jacobian, self._must_pause)
+                self.stiff_steps += int(run["steps"]) - before
+
+    def _must_return(self) -> bool:
+        is_traced = self.run["tracing"] and self.run["row"] == len(self.workspace.results)
+        return bool(is_traced) or self._cancelled.is_set()
+
+    def _must_pause(self) -> bool:
+        return self._must_return() or self._store_is_full()
+
+    def _store_is_full(self) -> bool:
+        kept = self.workspace.store
+        return bool(kept[store.COUNT] - kept[store.FIRST] + 2 > kept[store.CAPACITY])
+
+    def _keep(self, kept: Floats) -> None:
+        self.workspace, level = self.workspace._replace(store=kept), self.run["first_level"]
+        if self.run["taps"]:
+            self.workspace.inputs[level - 2 : level] = callback(store.read).address, kept.ctypes.data
 
 
 def _workspace(problem: Problem) -> Workspace:
-    n, switches = len(problem.start), len(problem.switches)
+    n, switches, signals = len(problem.rows[ws.Y]), len(problem.switches), len(problem.signal_floors)
     run = np.zeros(1, ws.RUN)
     for name, value in problem.settings.items():
         run[name] = value
-    run["t"], run["t_pause"] = run["t_start"], np.inf
+    run["t"], run["t_drafted"] = run["t_start"], np.nan
+    run["t_pause"] = run["t_break"] = run["longest_step"] = run["shortest_lag"] = np.inf
     run["h"] = 1e-4 * min(run["t_end"][0] - run["t_start"][0], 1.0)
     vectors = np.zeros((ws.VECTORS, n))
-    vectors[[ws.Y, ws.LOW, ws.HIGH]] = problem.start, problem.low, problem.high
-    vectors[ws.PEAK] = np.abs(problem.start)
+    for row, values in problem.rows.items():
+        vectors[row] = values
+    vectors[ws.PEAK] = np.abs(vectors[ws.Y])
+    samples = np.zeros((ws.SIGNAL_FLOOR + 1, signals))
+    samples[ws.SIGNAL_FLOOR] = problem.signal_floors
     return Workspace(
         run,
-        problem.inputs,
+        problem.inputs.copy(),
         vectors,
         np.zeros((ws.WATCH_ROWS, switches)),
-        np.zeros(2 * n + switches + len(problem.events) + 1),
+        np.zeros(2 * n + switches + signals + len(problem.events) + 1),
         problem.switches.copy(),
         problem.events.copy(),
-        problem.beats,
+        problem.beats.copy(),
         problem.windows,
-        np.array(problem.times, dtype=float),
-        np.full((len(problem.times), 1 + problem.width), np.nan),
+        np.zeros(0),
+        np.zeros((0, 1 + problem.width)),
+        problem.store,
+        samples,
+        problem.stages,
     )

@@ -12,19 +12,20 @@ from predlang.engines.ode.workspace import (
     MAGNITUDE,
     NOISE,
     PEAK,
+    SCALE,
     Y_NEXT,
     Status,
     Workspace,
     Y,
 )
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Jacobian = Callable[[float, Floats, Floats], Any]
 
 _SMALLEST = 1e-140  # Radau squares its scaled errors
 
 
-def integrate(w: Workspace, jacobian: Jacobian) -> None:
+def integrate(w: Workspace, jacobian: Jacobian, must_pause: Callable[[], bool]) -> None:
     """Go on to the next stop. The explicit method then starts again, and may hand back."""
     from scipy.integrate import Radau
 
@@ -36,9 +37,9 @@ def integrate(w: Workspace, jacobian: Jacobian) -> None:
         return v[12].copy()
 
     def allowed_error(noise: Floats) -> Any:
-        return run["atol"] + 4 * np.abs(noise) + _SMALLEST * (1 + v[PEAK])
+        return run["atol"] + 4 * np.abs(noise) + _SMALLEST * (1 + v[PEAK]) + run["rtol"] * v[SCALE]
 
-    end = min(run["t_stop"], run["t_pause"])
+    end = min(run["t_stop"], run["t_pause"], run["t_break"])
     with np.errstate(all="ignore"):
         solver = Radau(
             slopes,
@@ -52,10 +53,12 @@ def integrate(w: Workspace, jacobian: Jacobian) -> None:
             jac=None if run["sliding"] else lambda t, y: jacobian(t, y, w.inputs),
         )
         solver.newton_tol = 0.1  # SciPy's own is below the rounding error of a fast exchange
-        while _stepped(solver):
+        while _stepped(solver, min(run["shortest_lag"], run["longest_step"])):
             _hand_over(w, solver)
-            if run["status"] != Status.RUNNING or solver.status != "running":
+            if run["status"] != Status.RUNNING or solver.status != "running" or must_pause():
                 return
+            if len(w.stages):  # they have been recounted
+                solver.y, solver.f = v[Y].copy(), v[0].copy()
             if solver.LU_real is not None:  # rounding in the slopes, as the implicit step damps it
                 solver.atol = allowed_error(solver.solve_lu(solver.LU_real, NOISE * v[MAGNITUDE]))
     # The explicit method finds out what is wrong here, or gets past it.
@@ -63,7 +66,8 @@ def integrate(w: Workspace, jacobian: Jacobian) -> None:
     v[0] = slopes(run["t"], v[Y].copy())
 
 
-def _stepped(solver: Any) -> bool:
+def _stepped(solver: Any, longest: float) -> bool:
+    solver.max_step = longest
     try:
         solver.step()
     except (ValueError, RuntimeError):  # a matrix that is singular or not finite

@@ -5,7 +5,10 @@ import numpy as np
 from predlang.engines.compiled import call, inner
 from predlang.engines.ode.field import approach, slopes
 from predlang.engines.ode.levels import fence_in, hold, level_of, read_levels
+from predlang.engines.ode.cohorts import age, mature_lumps
+from predlang.engines.ode.recording import draft_present
 from predlang.engines.ode.schedule import consult_schedule
+from predlang.engines.ode.taps import follow_taps
 from predlang.engines.ode.workspace import (
     ARGUMENTS,
     FENCE,
@@ -15,6 +18,9 @@ from predlang.engines.ode.workspace import (
     MAGNITUDE,
     NOISE,
     PEAK,
+    RECOUNTED,
+    RULE,
+    SIGNAL_NOISE,
     SIGN,
     WATCH_NOISE,
     Status,
@@ -38,12 +44,17 @@ def measure_noise(w: Workspace) -> None:
         w.vectors[MAGNITUDE, i] = w.spare[i] if w.spare[i] < np.inf else 0.0
     for k in range(len(w.switches)):
         w.watch[WATCH_NOISE, k] = NOISE * w.spare[n + k] if w.spare[n + k] < np.inf else 0.0
+    for signal in range(w.samples.shape[1]):
+        size = w.spare[n + len(w.switches) + signal]
+        w.samples[SIGNAL_NOISE, signal] = NOISE * size if size < np.inf else 0.0
 
 
 @inner
 def settle(w: Workspace) -> None:
     run, y = w.run[0], w.vectors[Y]
-    run.status = Status.RESTARTED.value
+    run.status, run.at_stop = Status.RESTARTED.value, True
+    if len(w.stages):
+        mature_lumps(w)
     for i in range(len(y)):
         y[i] = min(max(y[i], w.vectors[LOW, i]), w.vectors[HIGH, i])
     call(run.watched, run.t, y, w.inputs, w.watch[ARGUMENTS])
@@ -63,6 +74,18 @@ def settle(w: Workspace) -> None:
     if run.status == Status.RESTARTED.value and not run.stopped:
         _choose_levels(w)
         _check_slopes(w)
+        _check_rules(w)
+    if run.taps and run.status == Status.RESTARTED.value:
+        draft_present(w)
+        follow_taps(w, 0.0)
+
+
+@inner
+def _check_rules(w: Workspace) -> None:
+    for k in range(len(w.switches)):
+        if w.switches[k].kind == RULE and not w.watch[ARGUMENTS, k] >= 0:
+            fail(w, Status.BROKEN_RULE.value, k)
+            return
 
 
 @inner
@@ -117,6 +140,8 @@ def _fire(w: Workspace, event: int) -> None:
             fail(w, Status.BAD_ACTION.value, event)
             return
         y[i], w.vectors[PEAK, i] = inside, max(w.vectors[PEAK, i], abs(inside))
+    if len(w.stages):
+        age(w, False)
     call(run.watched, run.t, y, w.inputs, w.watch[ARGUMENTS])
     for k in range(len(w.switches)):
         if w.watch[ARGUMENTS, k] != w.switches[k].before:  # moved off its edge
@@ -164,7 +189,7 @@ def _choose_levels(w: Workspace) -> None:
             i = switch.variable
             switch.low = -100 * run.rtol * max(w.vectors[PEAK, i], abs(y[i] - switch.side * x))
             switch.low -= 100 * run.atol
-        elif not switch.sliding and (x < switch.low or x > switch.high):  # it drifted as it slid
+        elif switch.kind < FENCE and not switch.sliding and (x < switch.low or x > switch.high):  # it drifted as it slid
             switch.low = min(switch.low, x - w.watch[WATCH_NOISE, k])
             switch.high = max(switch.high, x + w.watch[WATCH_NOISE, k])
         switch.crossed = False
@@ -198,5 +223,6 @@ def _check_slopes(w: Workspace) -> None:
         if not abs(slope) < np.inf:
             fail(w, Status.UNDEFINED.value, i)
             return
-        if (y == v[LOW, i] and slope < -noise) or (y == v[HIGH, i] and slope > noise):
+        leaves = (y == v[LOW, i] and slope < -noise) or (y == v[HIGH, i] and slope > noise)
+        if leaves and not v[RECOUNTED, i]:
             fail(w, Status.OUT_OF_RANGE.value, i)

@@ -23,9 +23,13 @@ class Status(IntEnum):
     CHATTER = 9  # the culprit is a switch
     TOO_LONG = 10
     BAD_CONDITION = 11  # the culprit is an event
+    BROKEN_RULE = 12  # the culprit is a switch
+    FORGOTTEN = 13  # a lag reaches further back than the store; the culprit is a switch
 
 
-SIGN, FLOOR, TABLE, GATE, FENCE = range(5)
+# A fence is the edge of a range, and a rule anything else that must not turn negative.
+SIGN, FLOOR, TABLE, GATE, FENCE, RULE, PAST = range(7)
+NODES = 10  # Gauss points in a step, for what is stored or traced
 
 
 def _record(floats: str, integers: str) -> np.dtype[np.void]:
@@ -35,28 +39,33 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 
 # Addresses of kernels, settings, and the progress of the run.
 RUN = _record(
-    "rtol atol t t_start t_end t_next t_stop t_pause h",
+    "rtol atol t t_start t_end t_next t_stop t_pause h t_break t_drafted longest_step shortest_lag longest_lag",
     "slopes watched magnitudes tangents conditions report first_window first_level "
     "status culprit row steps started stopped sliding slid must_scan stiff_steps calm_steps "
-    "stalls forced vanished regrown",
+    "stalls forced vanished regrown signals taps at_stop forgets tracing stays_explicit",
 )
 # low..high is where the argument may move without a change of level.
 SWITCH = _record(
-    "low high before share",
-    "kind jumps landmark rare first_knot knots variable side sliding base crossed",
+    "low high before share edge lag",
+    "kind jumps landmark rare first_knot knots variable side sliding base crossed signal is_constant has_history",
 )
 EVENT = _record("fired_at interval", "actions triggered armed due quickening")
 BEAT = _record("first period last done", "event")
+# Of fixed duration. Linked copies follow one another, and only the first has their number as size.
+STAGE = _record("counted", "uncounted variable signal fresh next_variable next_fresh size shares exposure exposure_signal tap")
 WINDOW = _record("period opens closes", "")
 
 # Rows of `vectors`: the 16 stages come first, then the 7 rows of the interpolant.
 DENSE = 16
 Y, Y_NEXT, TRIAL, PROBE, LOW, HIGH, PEAK, MAGNITUDE, SCRATCH, SAFE, VANISHED = range(23, 34)
-VECTORS = 34
+SCALE, RECOUNTED = 34, 35  # the least size that errors are measured against; 1 for a fixed stage
+VECTORS = 36
 # Rows of `watch`: the 9 samples of a scan come first.
 SAMPLES = 9
 ARGUMENTS, WATCH_NOISE, APPROACH, SAVED, SAVED_LOOSE = range(9, 14)
 WATCH_ROWS = 14
+# Rows of `samples`: those of the nodes come first.
+SIGNAL_NOISE, SIGNAL_FLOOR = NODES, NODES + 1
 
 
 class Workspace(NamedTuple):
@@ -71,3 +80,6 @@ class Workspace(NamedTuple):
     windows: Any
     times: Any
     results: Any  # a row for each time: when it was read, then what was reported
+    store: Any
+    samples: Any
+    stages: Any

@@ -8,31 +8,26 @@ from numpy.typing import ArrayLike
 from sympy import Expr
 
 from predlang.diagnostics import fault
-from predlang.model.functions import TIME, Lookup, indicator, parts
+from predlang.model.functions import TIME, Lag, Lookup, parts
 from predlang.model.model import Model
-from predlang.model.quantities import Table, Window
+from predlang.model.quantities import Table
 from predlang.model.values import Values
 from predlang.native.kernels import Floats, Module
 from predlang.native.layout import Layout
-from predlang.views.deterministic import Ode
-from predlang.views.forms import Rate, Throttle
-
-
-def _window(window: Window) -> Expr:
-    def wrapped(time: Expr) -> Expr:
-        return time - window.period * sympy.floor(time / window.period)
-
-    length = window.closes - window.opens
-    return indicator((length >= window.period) | (wrapped(TIME - window.opens) < wrapped(length)))
+from predlang.views.deterministic import Ode, window_formula
+from predlang.views.forms import Capped, Rate, Throttle
 
 
 def _formulas(ode: Ode) -> dict[Expr, Expr]:
-    return ode.formulas | {window.symbol: _window(window) for window in ode.model.windows}
+    return ode.formulas | {window.symbol: window_formula(window) for window in ode.model.windows}
 
 
 def function(model: Model, values: Values) -> Callable[[float, ArrayLike], Floats]:
     ode, layout, size = Ode(model), Layout(model), len(model.states)
     slopes, formulas = ode.derivatives[:size], _formulas(ode)
+    if ode.aged or any(isinstance(x, Lag) for x in parts(*slopes, through=formulas.get)):
+        message = "the states alone do not give the rates of a model with lags or ages"
+        raise fault("E501", message, hint="use `run`, or exponential durations")
     if counts := set(ode.variables[size:]).intersection(parts(*slopes, through=formulas.get)):
         message = f"the rates depend on {counts.pop()}, which is not a state"
         raise fault("E501", message, hint="keep the total in a state of its own")
@@ -51,10 +46,14 @@ def function(model: Model, values: Values) -> Callable[[float, ArrayLike], Float
 def equations(model: Model) -> tuple[sympy.Eq, ...]:
     ode = Ode(model)
     formulas, done = _formulas(ode), {}
+    if ode.cohorts:
+        raise fault(
+            "E501", "fixed durations have no SymPy form", hint="`show` prints their equations"
+        )
 
     def plain(expr: Expr) -> Expr:
         if expr not in done:
-            if expr in formulas or isinstance(expr, Rate | Throttle):
+            if expr in formulas or isinstance(expr, Rate | Throttle | Capped):
                 inner = sympy.S.One if isinstance(expr, Throttle) else formulas.get(expr)
                 done[expr] = plain(expr.args[0] if inner is None else inner)
             elif isinstance(expr, Lookup):
@@ -68,8 +67,9 @@ def equations(model: Model) -> tuple[sympy.Eq, ...]:
         return done[expr]
 
     return tuple(
-        sympy.Eq(sympy.Derivative(plain(state.symbol), plain(TIME)), plain(slope), evaluate=False)
-        for state, slope in zip(model.states, ode.derivatives, strict=False)
+        sympy.Eq(sympy.Derivative(plain(name), plain(TIME)), plain(slope), evaluate=False)
+        for name, slope in zip(ode.variables, ode.derivatives, strict=True)
+        if ode.owner(name)
     )
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 from sympy import Expr
 
-from predlang.analyses.ode_program import OdeProgram
+from predlang.analyses.deterministic.past import Rule
+from predlang.analyses.deterministic.program import OdeProgram
 from predlang.analyses.wording import moment, situation, value_of
 from predlang.diagnostics import CalculationError, Diagnostic, Span
 from predlang.engines.ode import workspace as ws
@@ -11,6 +12,7 @@ from predlang.engines.ode.solve import Solution
 from predlang.engines.ode.workspace import Status
 from predlang.model.functions import parts, rate_of
 from predlang.model.processes import Equation, Flow, Process, RandomEvent
+from predlang.model.quantities import State
 from predlang.views.forms import Rate
 
 _HUGE = 1e150
@@ -24,8 +26,8 @@ class Findings:
 
     def notes(self) -> list[Diagnostic]:
         found = []
-        if self._run["regrown"]:
-            state = self._model.states[self._run["regrown"] - 1]
+        if self._run["regrown"] and not self._is_hidden(self._run["regrown"] - 1):
+            state = self._owner(self._run["regrown"] - 1)
             message = (
                 f"`{state.name}` fell below {ws.TINY:g} and is taken as 0 from there on, "
                 "though the equations would let it grow again"
@@ -33,10 +35,26 @@ class Findings:
             found.append(Diagnostic("W601", message, state.span))
         return found
 
+    @property
+    def has_blown_up(self) -> bool:
+        status, culprit = self._run["status"], int(self._run["culprit"])
+        if status not in (Status.STALLED, Status.UNDEFINED) or self._broken_rule():
+            return False
+        is_at_peak = abs(self._y[culprit]) >= self._solution.workspace.vectors[ws.PEAK, culprit]
+        return np.abs(self._y).max() > _HUGE or (
+            status == Status.STALLED and is_at_peak and abs(self._y[culprit]) > 1e6
+        )
+
     def raise_any_fault(self) -> None:
         status, culprit = Status(self._run["status"]), int(self._run["culprit"])
         if status <= Status.FINISHED:
             return
+        states = self._model.states
+        context = f"there {situation(states, self._program.states_of(self._y))}" if states else ""
+        if rule := self._broken_rule():
+            raise CalculationError(
+                Diagnostic("E607", f"{rule.broken} at {self._when}", rule.span, rule.hint, context)
+            )
         code, message, span = {
             Status.STALLED: self._blow_up,
             Status.UNDEFINED: self._undefined,
@@ -47,15 +65,39 @@ class Findings:
             Status.CHATTER: self._chatter,
             Status.TOO_LONG: self._too_long,
         }[status](culprit)
-        context = f"there {situation(self._model.states, self._y)}" if self._model.states else ""
         raise CalculationError(Diagnostic(code, message, span, context=context))
+
+    def _broken_rule(self) -> Rule | None:
+        """A duration that nears zero stalls the solver before it can turn negative."""
+        rules = self._program.rules
+        if self._run["status"] == Status.BROKEN_RULE:
+            return rules[self._run["culprit"] - self._run["taps"]]
+        for rule, value in zip(rules, self._values([rule.value for rule in rules]), strict=True):
+            if value < 0 or (rule.state and value * (1 + abs(self._run["t"])) > 1e8):
+                return rule
+        return None
+
+    def _is_hidden(self, variable: int) -> bool:
+        return (
+            variable >= len(self._model.states)
+            or self._program.ode.variables[variable] != self._model.states[variable].symbol
+        )
+
+    def _owner(self, variable: int) -> State:
+        state = self._program.ode.owner(self._program.ode.variables[variable])
+        assert state
+        return state
+
+    def _name(self, variable: int) -> Expr:
+        """Of a count, or of the state that the variable serves."""
+        name = self._program.ode.variables[variable]
+        return state.symbol if (state := self._program.ode.owner(name)) else name
 
     def _movers(self, variable: int) -> list[tuple[Process, Expr]]:
         """The processes that change a variable, each with its rate."""
-        name, used = (
-            self._program.ode.variables[variable],
-            set(parts(self._program.ode.derivatives[variable])),
-        )
+        name, ode = self._name(variable), self._program.ode
+        through = ode.formulas.get if self._is_hidden(variable) else lambda _: None
+        used = set(parts(ode.derivatives[variable], through=through))
         return [
             (
                 process,
@@ -71,13 +113,13 @@ class Findings:
         if ahead:
             step = 4 * (self._run["t_next"] - t)
             t, y = t + step, y + step * np.nan_to_num(w.vectors[0])
-        return list(self._program.evaluate(expressions, t, y, w.inputs))
+        return list(self._program.kernel(expressions)(t, y, w.inputs))
 
     def _blow_up(self, variable: int) -> tuple[str, str, Span | None]:
         movers = self._movers(variable)
         sizes = np.nan_to_num(np.abs(self._values([rate for _, rate in movers])), nan=np.inf)
         span = movers[int(np.argmax(sizes))][0].span if movers else None
-        name = self._program.ode.variables[variable]
+        name = self._name(variable)
         if abs(self._y[variable]) >= self._solution.workspace.vectors[ws.PEAK, variable]:
             return "E601", f"`{name}` blows up at {self._when}", span
         return "E601", f"the rate of change of `{name}` blows up at {self._when}", span
@@ -94,7 +136,7 @@ class Findings:
                     source, span = self._source(rate, ahead)
                     message = f"the rate of `{process.name}` is {what} at {self._when}{source}"
                     return "E602", message, span or process.span
-        name = self._program.ode.variables[variable]
+        name = self._name(variable)
         span = movers[0][0].span if movers else None
         return "E602", f"the rate of change of `{name}` is undefined at {self._when}", span
 
@@ -120,7 +162,8 @@ class Findings:
     def _bad_action(self, number: int) -> tuple[str, str, Span | None]:
         event, v = self._program.ode.interruptions[number].event, self._solution.workspace.vectors
         at = int(np.argmin(np.isfinite(self._y) & (v[ws.LOW] <= self._y) & (self._y <= v[ws.HIGH])))
-        state, value = self._model.states[at], self._y[at]
+        state = self._owner(at)
+        value = self._program.states_of(self._y)[self._model.states.index(state)]
         spans = [x.span for x in event.actions if getattr(x, "target", None) == state.symbol]  # type: ignore[union-attr]
         outcome = f"`{event.name}` makes {value_of(state, value)} at {self._when}"
         if not np.isfinite(value):

@@ -1,0 +1,25 @@
+"""Where a deterministic run starts, with the ages of those in each stage."""
+
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from predlang.engines.ode.prehistory import Founders
+from predlang.model.values import Values
+from predlang.views.deterministic import Ode
+
+
+@dataclass(frozen=True)
+class Outset:
+    variables: dict[Expr, float]  # the states and substages
+    founders: list[Founders] | None = None  # or else they are spread evenly over the ages
+
+
+def declared_start(ode: Ode, values: Values) -> dict[Expr, float]:
+    start = {}
+    for state in ode.model.states:
+        members = (
+            ode.erlangs[state.symbol].members if state.symbol in ode.erlangs else [state.symbol]
+        )
+        start |= dict.fromkeys(members, values.start(state) / len(members))
+    return start

@@ -1,0 +1,112 @@
+"""Writing each step's signals into the store."""
+
+import numpy as np
+
+from predlang.engines.compiled import call, inner
+from predlang.engines.ode.cohorts import take_back_to_step_start
+from predlang.engines.ode.field import slopes
+from predlang.engines.ode.scan import interpolate
+from predlang.engines.ode.store import (
+    BROKEN,
+    COUNT,
+    DRAFTED,
+    END,
+    LUMP,
+    MASS,
+    POINTS,
+    POWERS,
+    START,
+    TO_POWERS,
+    TO_SERIES,
+    entry,
+    record,
+    value_at,
+)
+from predlang.engines.ode.workspace import (
+    NODES,
+    NOISE,
+    PROBE,
+    SIGNAL_FLOOR,
+    SIGNAL_NOISE,
+    TINY,
+    TRIAL,
+    Workspace,
+    Y,
+)
+
+_ORDERS_TRACKED = 4  # error control copes with a jump in a higher derivative
+
+
+@inner
+def draft_present(w: Workspace) -> None:
+    """After a stop, the only guess at the next step is that nothing changes."""
+    run, store, count = w.run[0], w.store, int(w.store[COUNT])
+    call(run.signals, run.t, w.vectors[Y], w.inputs, w.samples[0])
+    store[record(store, count) + START], store[record(store, count) + END] = run.t, run.t + 1 + abs(run.t)
+    for signal in range(w.samples.shape[1]):
+        for power in range(NODES):
+            store[entry(store, count, signal) + POWERS + power] = 0.0 if power else w.samples[0, signal]
+    store[DRAFTED] = 1
+
+
+@inner
+def draft(w: Workspace, end: float) -> tuple[float, float]:
+    """Sample the step. Gives how far the last draft was off, and how rough this one is; 1 is fine."""
+    run, store, count, y = w.run[0], w.store, int(w.store[COUNT]), w.vectors[PROBE]
+    for node in range(NODES):
+        t = run.t + (end - run.t) * (POINTS[node] + 1) / 2
+        interpolate(w, t, y)
+        if run.sliding:
+            slopes(w, t, y, w.vectors[TRIAL])
+        call(run.signals, t, y, w.inputs, w.samples[node])
+        take_back_to_step_start(w, y, w.samples[node])
+    here = record(store, count)
+    is_redraft = store[DRAFTED] and store[here + END] == end
+    change, roughness = 0.0 if is_redraft else np.inf, 0.0
+    for signal in range(w.samples.shape[1]):
+        at, size, tail, moved = entry(store, count, signal), w.samples[SIGNAL_FLOOR, signal], 0.0, 0.0
+        middle = w.samples[NODES // 2, signal]
+        for node in range(NODES):
+            size = max(size, abs(w.samples[node, signal]))
+            moved = max(moved, abs(w.samples[node, signal] - value_at(store, at, POINTS[node], 0)))
+        for power in range(NODES):
+            total = series = 0.0
+            for node in range(NODES):
+                total += TO_POWERS[power, node] * (w.samples[node, signal] - middle)
+                series += TO_SERIES[power, node] * (w.samples[node, signal] - middle)
+            store[at + POWERS + power] = total if power else total + middle
+            tail = max(tail, abs(series)) if power >= NODES - 2 else 0.0
+        slope = abs(w.samples[NODES - 1, signal] - w.samples[0, signal]) / (end - run.t)
+        noise = 10 * w.samples[SIGNAL_NOISE, signal] + NOISE * abs(end) * slope  # times round too
+        allowed = run.atol + run.rtol * size + noise + TINY
+        change, roughness = max(change, moved / (3 * allowed)), max(roughness, tail / (30 * allowed))
+        store[at + BROKEN] = store[at + MASS] = store[at + LUMP] = 0.0
+    store[here + START], store[here + END], store[DRAFTED], run.t_drafted = run.t, end, 1, end
+    return change, roughness
+
+
+@inner
+def commit(w: Workspace, end: float) -> None:
+    if w.run[0].t_drafted != end:
+        draft(w, end)
+    w.store[COUNT] += 1
+    w.store[DRAFTED], w.run[0].t_drafted = 0, np.nan
+
+
+@inner
+def mark_breaks(w: Workspace) -> None:
+    """Compare the two sides of a stop, so that a break is passed on only while it matters."""
+    run, store, newest = w.run[0], w.store, int(w.store[COUNT]) - 1
+    left, right = record(store, newest - 1), record(store, newest)
+    lengths = store[left + END] - store[left + START], store[right + END] - store[right + START]
+    shorter = min(lengths[0], lengths[1])
+    for signal in range(w.samples.shape[1]):
+        before, after = entry(store, newest - 1, signal), entry(store, newest, signal)
+        is_broken, size = store[right + START] == run.t_start or store[after + LUMP] != 0, w.samples[SIGNAL_FLOOR, signal]
+        for power in range(POWERS, POWERS + NODES):
+            size = max(size, abs(store[before + power]), abs(store[after + power]))
+        for order in range(_ORDERS_TRACKED):
+            jump = value_at(store, after, -1.0, order) * (shorter / lengths[1]) ** order
+            jump -= value_at(store, before, 1.0, order) * (shorter / lengths[0]) ** order
+            is_broken |= not abs(jump) <= min(30 * run.rtol, 1e-6) * 20.0**order * size
+        store[after + BROKEN] = is_broken

@@ -1,0 +1,94 @@
+"""The stored past: for each step, a polynomial for each signal, in a ring that forgets the oldest."""
+
+from typing import Any
+
+import numpy as np
+
+from predlang.engines.compiled import inner
+from predlang.engines.ode.workspace import NODES
+
+# The header. A draft is a guess at the step under way, for lags that are shorter than it.
+CAPACITY, WIDTH, FIRST, COUNT, DRAFTED, OVERLAPPED = range(6)
+HEADER = 6
+# A record is its two times, then an entry for each signal.
+START, END = range(2)
+# BROKEN: the signal is not smooth where this record starts. MASS and LUMP serve stages.
+BROKEN, MASS, LUMP, POWERS = range(4)
+STRIDE = POWERS + NODES
+
+POINTS, WEIGHTS = np.polynomial.legendre.leggauss(NODES)
+TO_POWERS = np.linalg.inv(np.vander(POINTS, increasing=True))
+TO_SERIES = np.linalg.inv(np.polynomial.legendre.legvander(POINTS, NODES - 1))
+
+
+def empty(signals: int, capacity: int = 512) -> np.ndarray:
+    width = 2 + STRIDE * signals
+    store = np.zeros(HEADER + capacity * width * (signals > 0))
+    store[[CAPACITY, WIDTH]] = capacity, width
+    return store
+
+
+def records(store: np.ndarray) -> np.ndarray:
+    return store[HEADER:].reshape(-1, int(store[WIDTH]))
+
+
+def doubled(store: np.ndarray) -> np.ndarray:
+    """Two copies of a ring hold every record where the longer ring looks for it."""
+    longer = np.concatenate([store, store[HEADER:]])
+    longer[CAPACITY] *= 2
+    return longer
+
+
+@inner
+def record(store: np.ndarray, number: int) -> int:
+    return HEADER + (number & (int(store[CAPACITY]) - 1)) * int(store[WIDTH])
+
+
+@inner
+def entry(store: np.ndarray, number: int, signal: int) -> int:
+    return record(store, number) + 2 + STRIDE * signal
+
+
+@inner
+def locate(store: np.ndarray, t: float, low: int, high: int) -> int:
+    """The last of these records that starts by t, or else the first."""
+    while low < high:
+        middle = (low + high + 1) // 2
+        if store[record(store, middle) + START] <= t:
+            low = middle
+        else:
+            high = middle - 1
+    return low
+
+
+@inner
+def value_at(store: np.ndarray, at: int, x: float, order: int) -> float:
+    """An entry's polynomial, or one of its derivatives; x runs from -1 to 1."""
+    total = 0.0
+    for power in range(NODES - 1, order - 1, -1):
+        term = store[at + POWERS + power]
+        for lowered in range(order):
+            term *= power - lowered
+        total = total * x + term
+    return total
+
+
+def read(store: Any, signal: float, first: float, last: float, t: float, what: float) -> float:
+    """What a model's code calls. The records from first - 1 to last are continued beyond their ends."""
+    count = int(store[COUNT])
+    high = int(min(last, count - 1 + store[DRAFTED]))
+    if not first > 0 or high < 0:
+        return 0.0
+    number = locate(store, t, min(int(max(first - 1, store[FIRST])), high), high)
+    start, end = store[record(store, number) + START], store[record(store, number) + END]
+    if last == np.inf and (number == count or t > end):
+        store[OVERLAPPED] = 1
+    at, x = entry(store, number, int(signal)), min(max(2 * (t - start) / (end - start) - 1, -3), 3)
+    if what == 0:
+        return value_at(store, at, x, 0)
+    if what == 1:
+        return value_at(store, at, x, 1) * 2 / (end - start)
+    size = 0.0
+    for power in range(NODES):
+        size += abs(store[at + POWERS + power])
+    return 30 * size

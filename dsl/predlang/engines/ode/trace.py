@@ -1,0 +1,89 @@
+"""A stretch of a run as one polynomial for each step and column, exact at every kink and jump."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from predlang.engines.ode.stiff import Floats
+from predlang.engines.ode.store import POINTS, TO_SERIES, WEIGHTS
+from predlang.engines.ode.workspace import NODES
+
+_FINE = legendre.legvander(np.linspace(-1, 1, 4001), NODES - 1) @ TO_SERIES
+
+
+@dataclass(frozen=True)
+class Trace:
+    edges: Floats
+    values: Floats  # by step, node and column
+
+    @property
+    def start(self) -> float:
+        return float(self.edges[0])
+
+    @property
+    def end(self) -> float:
+        return float(self.edges[-1])
+
+    @cached_property
+    def times(self) -> Floats:
+        return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * (POINTS + 1) / 2).ravel()
+
+    @property
+    def samples(self) -> Floats:
+        return self.values.reshape(-1, self.values.shape[2])
+
+    def columns(self, chosen: slice | np.ndarray) -> "Trace":
+        return Trace(self.edges, self.values[:, :, chosen])
+
+    def _steps(self, times: Floats) -> np.ndarray:
+        return np.clip(np.searchsorted(self.edges, times, "right") - 1, 0, len(self.values) - 1)
+
+    def at(self, times: Floats, steps: np.ndarray | None = None) -> Floats:
+        steps = self._steps(times) if steps is None else steps
+        local = 2 * (times - self.edges[steps]) / (self.edges[steps + 1] - self.edges[steps]) - 1
+        weights, values = legendre.legvander(local, NODES - 1) @ TO_SERIES, self.values[steps]
+        return values[:, 0] + np.einsum("in,inc->ic", weights, values - values[:, :1])
+
+    def between(self, start: float, end: float) -> "Trace":
+        hair = 1e-13 * max(abs(start), abs(end))  # or the far side of a jump could slip in
+        first, last = self._steps(np.array([start + hair, end - hair]))
+        edges, values = self.edges[first : last + 2].copy(), self.values[first : last + 1].copy()
+        edges[[0, -1]] = start, end
+        for step, at in ((first, 0), (last, len(values) - 1)):
+            nodes = edges[at] + (edges[at + 1] - edges[at]) * (POINTS + 1) / 2
+            values[at] = self.at(nodes, np.full(NODES, step))
+        return Trace(edges, values)
+
+    @property
+    def means(self) -> Floats:
+        shares, first = np.diff(self.edges) / (self.end - self.start), self.values[0, 0]
+        return first + shares @ (WEIGHTS / 2 @ (self.values - first))
+
+    @property
+    def extremes(self) -> tuple[Floats, Floats]:
+        lowest, highest = ([_highest(side * x) for x in self.values.T] for side in (-1, 1))
+        return -np.array(lowest), np.array(highest)
+
+    def rises(self, column: int, level: float) -> Floats:
+        """The times at which a column passes a level on its way up."""
+        line = self.columns(slice(column, column + 1))
+        is_above = line.samples[:, 0] > level
+        before = np.flatnonzero(~is_above[:-1] & is_above[1:])
+        left, right = self.times[before], self.times[before + 1]
+        for _ in range(36):
+            middle = (left + right) / 2
+            is_past = line.at(middle)[:, 0] > level
+            left, right = np.where(is_past, left, middle), np.where(is_past, middle, right)
+        return right
+
+
+def _highest(values: Floats) -> float:
+    """By node and step. A peak lies in a step whose nodes or ends come close to it."""
+    if not np.isfinite(values).all():
+        return float(values.max())
+    rough = np.vstack([values, _FINE[[0, -1]] @ values]).max(axis=0)
+    best = values[:, np.argsort(rough)[-8:]]
+    found = float((best[0] + _FINE @ (best - best[0])).max())
+    return min(found, 0.0) if values.max() <= 0 else found

@@ -1,0 +1,61 @@
+"""The isolated roots of a system, from many starts."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+System = Callable[[Floats], Floats]  # a row of residuals for each row of unknowns
+
+_STEP = 1e-6
+
+
+def jacobian(system: System, x: Floats) -> Floats:
+    steps = _STEP * np.eye(len(x))
+    above, below = np.split(system(np.vstack([x + steps, x - steps])), 2)
+    return (above - below).T / (2 * _STEP)
+
+
+def root_near(system: System, x: Floats) -> Floats | None:
+    """Levenberg and Marquardt's method, for unknowns and residuals that are of order 1."""
+    residual, damping = system(x[None])[0], 1e-2
+    for _ in range(150):
+        slopes = jacobian(system, x)
+        if not np.isfinite(slopes).all() or not np.isfinite(residual).all() or np.abs(x).max() > 200:
+            return None
+        left, sizes, right = np.linalg.svd(slopes, full_matrices=False)
+        along = left.T @ residual
+        if np.abs(residual).max() < 1e-10:
+            is_isolated = sizes.min() > 1e-7 * min(sizes.max(), 1)
+            newton = right.T @ (along / sizes)
+            if not is_isolated or np.abs(newton).max() < 1e-9:
+                return x - newton if is_isolated else None
+        dampings = damping * np.array([1e-6, 1e-2, 0.3, 10, 1e3])
+        steps = (along * sizes / (sizes**2 + dampings[:, None])) @ right
+        trials = x - steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 3, 1)
+        found = system(trials)
+        costs = np.nan_to_num((found**2).sum(axis=1), nan=np.inf)
+        best = int(costs.argmin())
+        if not costs[best] < (1 - 1e-5) * residual @ residual:
+            return None
+        x, residual, damping = trials[best], found[best], max(dampings[best], 1e-16)
+    return None
+
+
+def roots(system: System, guess: Floats, kin: NDArray[np.intp], least: int, most: int) -> Iterator[Floats]:
+    """Try ever further from the guess: `least` times, and up to `most` until one is found.
+
+    Unknowns with the same number in `kin` are moved together.
+    """
+    random, known = np.random.default_rng(0), np.zeros((0, len(guess)))
+    for attempt in range(most):
+        if attempt >= least and len(known):
+            return
+        spread = (0.7, 1.5, 3, 6)[attempt % 4] * (attempt > 0)
+        moves = random.normal(size=kin.max() + 1)[kin] + random.normal()
+        found = root_near(system, guess + spread * moves)
+        if found is not None and not (np.abs(known - found).max(axis=1) < 1e-6).any():
+            known = np.vstack([known, found])
+            yield found

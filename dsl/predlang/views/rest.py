@@ -1,0 +1,50 @@
+"""The deterministic view at rest, where the past is as the present."""
+
+import sympy
+from sympy import Expr
+
+from predlang.model.functions import Lag, parts
+from predlang.views.deterministic import Ode, window_formula
+from predlang.views.stages import maturing
+
+
+class Rest:
+    """The unknowns are the states, any further substages, and what matures from fixed stages."""
+
+    def __init__(self, ode: Ode) -> None:
+        self.ode, size = ode, len(ode.model.states)
+        substages = [member for erlang in ode.erlangs.values() for member in erlang.members[1:]]
+        self.moving = (*ode.variables[:size], *substages)
+        self.fixed = [ledger for group in ode.cohorts for ledger in group.ledgers]
+        self.unknowns = (*self.moving, *(maturing(ledger.state) for ledger in self.fixed))
+        slopes = dict(zip(ode.variables, ode.derivatives, strict=True))
+        self.slopes = [without_lags(slopes[name]) for name in self.moving]
+        self.formulas = {
+            name: without_lags(x) for name, x in ode.formulas.items() if name not in self.unknowns
+        }
+        self.formulas |= {window.symbol: window_formula(window) for window in ode.model.windows}
+        self.formulas |= {name: sympy.S.Zero for name in ode.variables if name not in self.unknowns}
+
+    @property
+    def ageing(self) -> list[list[Expr]]:
+        """For each group of cohorts: its duration, its recruits, and its matrix of rates by row."""
+        return [
+            [
+                without_lags(group.duration),
+                *(ledger.named("recruits") for ledger in group.ledgers),
+                *(
+                    without_lags(
+                        sum((x for source, x in to.arrivals if source is origin), sympy.S.Zero)
+                    )
+                    - (to.named("loss") if to is origin else 0)
+                    for to in group.ledgers
+                    for origin in group.ledgers
+                ),
+            ]
+            for group in self.ode.cohorts
+        ]
+
+
+def without_lags(expr: Expr) -> Expr:
+    lags = {part: without_lags(part.args[0]) for part in parts(expr) if isinstance(part, Lag)}
+    return expr.xreplace(lags) if lags else expr
