@@ -174,3 +174,16 @@ def test_a_scheduled_meal_puts_all_at_one_value():
     for found in (run(text, times=[4.7]).iloc[0], steady(text, phase=0.7)):
         assert found.hungry == close(0.5**0.5, rel=1e-4)
     assert steady(text, phase=0.69).hungry == close(0, abs=1e-4)
+
+
+def test_all_come_to_rest_at_one_value():
+    row = steady("view markov; state s = 0.1 in 0..inf; s' = s*(1 - s/7)")
+    assert [row.s, row["s.sd"]] == close([7, 0])
+
+
+def test_probability_too_near_zero_for_any_cell_shows_in_the_error():
+    text = "view markov; state s = 1 in 0..inf; s' = s*(1 - s); event crash at 1.3 { s = s/2 }"
+    with pytest.warns(predlang.PredWarning, match="relative error"):
+        result = predlang.parse(text).steady()
+    error = result.table.s[0] / (1 - 1.3 * np.log(2)) - 1  # log(s) has no mean drift
+    assert result.info["error_estimate"] == close(error, rel=0.1)

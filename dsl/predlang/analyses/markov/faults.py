@@ -82,6 +82,10 @@ def _about_the_whole(problem: Fault, jumps: Jumps) -> PredError:
             return fault(
                 "E606", message, hint="the start must meet the condition, and be able to stay in it"
             )
+        case Cause.NEVER_STOPS:
+            fate = "never meets" if problem.t == math.inf else f"by t = {problem.t:g} has not met"
+            message = f"the run has no end: a share of {problem.value:.3g} {fate} `stop`"
+            return fault("E606", message, jumps.stop.span if jumps.stop else None, "give --until")
         case Cause.NO_PERIOD:
             hint = "make each period a simple fraction of the longest, or use `pred run`"
             return fault("E606", "the windows and schedules have no common period", hint=hint)

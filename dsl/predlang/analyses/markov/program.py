@@ -7,8 +7,8 @@ import numpy as np
 from sympy import Expr
 
 from predlang.engines.markov import reading
+from predlang.engines.markov.problem import Problem
 from predlang.engines.markov.rules import Floats, Kernel, Rules, Step
-from predlang.engines.markov.solve import Problem
 from predlang.engines.markov.timeline import Beat, Schedule, Window
 from predlang.model.functions import TIME, Lookup, indicator
 from predlang.model.model import Model
@@ -24,9 +24,14 @@ from predlang.views.moments import Moments
 
 class MarkovProgram:
     def __init__(
-        self, model: Model, reported: Sequence[Quantity], size: float, given: Expr | None
+        self,
+        model: Model,
+        reported: Sequence[Quantity],
+        size: float,
+        given: Expr | None,
+        timed: bool,
     ) -> None:
-        self.model, self.jumps = model, Jumps(model, size)
+        self.model, self.jumps = model, Jumps(model, size, timed)
         self.moments = moments = Moments(self.jumps, reported)
         jumps, self._formulas = self.jumps, moments.formulas
         self._layout = Layout(model, [statistic.slot for statistic in moments.statistics])

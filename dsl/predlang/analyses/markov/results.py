@@ -10,7 +10,7 @@ from predlang.analyses.markov.program import MarkovProgram
 from predlang.analyses.table import Column, Role, column_for, own_name
 from predlang.analyses.wording import value_of
 from predlang.diagnostics import Diagnostic
-from predlang.engines.markov.solve import Solution
+from predlang.engines.markov.problem import Solution
 from predlang.model.quantities import State
 
 
@@ -18,19 +18,15 @@ def moment_columns(
     program: MarkovProgram, solution: Solution, has_counts: bool
 ) -> Iterator[Column]:
     readings = solution.answer.readings
-    means, variances = (
-        np.array([getattr(x, name) for x in readings]).T for name in ("means", "variances")
-    )
-    for one, mean, variance in zip(program.moments.reported, means, variances, strict=False):
-        empty = np.full(len(mean), np.nan)
-        column = replace(
-            column_for(one.quantity, empty if one.counts and not has_counts else mean),
-            name=one.name,
-        )
-        yield column
+    empty = np.full(len(readings), np.nan)
+    for at, one in enumerate(program.moments.reported):
+        means = [reading.means[at] for reading in readings]
+        column = column_for(one.quantity, empty if one.counts and not has_counts else means)
+        yield replace(column, name=one.name)
         if one.has_spread_column:
-            spread = column_for(one.quantity, np.sqrt(variance) if one.has_spread else empty)
-            yield replace(spread, name=f"{one.name}.sd", role=Role.SPREAD)
+            spreads = np.sqrt([reading.variances[at] for reading in readings])
+            column = column_for(one.quantity, spreads if one.has_spread else empty)
+            yield replace(column, name=f"{one.name}.sd", role=Role.SPREAD)
 
 
 def distribution_columns(state: State, solution: Solution, is_continuous: bool) -> list[Column]:
@@ -41,14 +37,13 @@ def distribution_columns(state: State, solution: Solution, is_continuous: bool) 
     if is_continuous:
         shares, values, name = shares / np.diff(values), (values[1:] + values[:-1]) / 2, "density"
         unit = "" if state.unit.text in ("", "1") else f"1/({state.unit.text})"
-    shown = np.array(
-        [state.labels[int(x)] if state.labels else float(f"{x:.14g}") for x in values],
-        object if state.labels else float,
-    )
+    if state.labels:
+        shown = np.array([state.labels[int(x)] for x in values], object)
+    else:
+        shown = np.array([float(f"{x:.14g}") for x in values])
+    axis = np.tile(shown, len(shares))
     return [
-        Column(
-            state.name, Role.AXIS, np.tile(shown, len(shares)), state.description, state.unit.text
-        ),
+        Column(state.name, Role.AXIS, axis, state.description, state.unit.text),
         Column(own_name(name, [state.name]), Role.SHARE, shares.ravel(), unit=unit),
     ]
 
@@ -65,36 +60,36 @@ def info(program: MarkovProgram, solution: Solution) -> dict[str, Any]:
     found |= {"rtol": solution.rtol, "lost_mass": float(answer.lost.sum())}
     if mesh or answer.error:
         found["error_estimate"] = answer.error
-    ends = zip(program.model.states, solution.extent.low, solution.extent.high, strict=False)
-    if cuts := {
-        x.name: [low / x.unit.scale, high / x.unit.scale]
-        for x, low, high in ends
-        if x.low.is_infinite or x.high.is_infinite
-    }:
-        found["cut_offs"] = {name: [*map(float, pair)] for name, pair in cuts.items()}
+    if cuts := _cut_offs(program.model.states, solution):
+        found["cut_offs"] = cuts
     return found
 
 
+def _cut_offs(states: Sequence[State], solution: Solution) -> dict[str, list[float]]:
+    extent, rules = solution.extent, solution.space.rules
+    is_cut = (extent.low > rules.low) | (extent.high < rules.high)
+    return {
+        state.name: [float(ends[at] / state.unit.scale) for ends in (extent.low, extent.high)]
+        for at, state in enumerate(states)
+        if is_cut[at]
+    }
+
+
 def notes(program: MarkovProgram, solution: Solution, has_counts: bool) -> Iterator[Diagnostic]:
-    answer = solution.answer
-    if answer.error > solution.rtol:
-        message = (
-            f"the relative error is about {answer.error:.1e}, not the {solution.rtol:g} asked for"
-        )
+    answer, rtol, state = solution.answer, solution.rtol, program.jumps.continuous
+    if answer.error > rtol:
+        message = f"the relative error is about {answer.error:.1e}, not the {rtol:g} asked for"
         yield Diagnostic("W601", message)
     if solution.is_cut_short:
         message = f"a probability of {answer.lost.sum():.1e} lies beyond the cut-offs"
         yield Diagnostic("W601", message)
     if solution.bins is None:
-        yield from _undefined(
-            program, np.max([x.undefined for x in answer.readings], axis=0), has_counts
-        )
-    elif solution.atoms is not None and len(solution.atoms) and (state := program.jumps.continuous):
+        shares = np.max([reading.undefined for reading in answer.readings], axis=0)
+        yield from _undefined(program, shares, has_counts)
+    elif state and solution.atoms is not None and len(solution.atoms):
         places = ", ".join(value_of(state, x) for x in solution.atoms)
-        message = (
-            f"part of the probability sits exactly at {places}; it is spread over that row's bin"
-        )
-        yield Diagnostic("W601", message, state.span)
+        message = f"part of the probability sits exactly at {places}"
+        yield Diagnostic("W601", f"{message}; it is spread over that row's bin", state.span)
 
 
 def _undefined(

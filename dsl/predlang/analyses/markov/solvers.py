@@ -12,20 +12,25 @@ from predlang.analyses.request import Conditions, Request, Timetable, Timing, ex
 from predlang.analyses.table import Column, Role, Table, own_name, time_column
 from predlang.diagnostics import Diagnostic, did_you_mean, fault, listed
 from predlang.engines.markov.cycle import Cycle
+from predlang.engines.markov.ending import Ending, until_stopped
+from predlang.engines.markov.problem import Problem, Solution
 from predlang.engines.markov.questions import Course, Question, Stationary
 from predlang.engines.markov.rules import Fault
-from predlang.engines.markov.solve import Solution, solve
+from predlang.engines.markov.solve import solve
 from predlang.engines.markov.timeline import Schedule
 from predlang.model.functions import TIME, Mean, Variance
 from predlang.model.model import Model
 from predlang.model.quantities import State
 from predlang.model.values import Values
+from predlang.views.markov import first_stop
 
 
 class _Solver:
     has_counts: bool
 
-    def __init__(self, model: Model, request: Request, given: str | None = None) -> None:
+    def __init__(
+        self, model: Model, request: Request, given: str | None = None, timed: bool = False
+    ) -> None:
         self._model, self._rtol = model, request.rtol
         self._shown = None if request.distribution is None else _state(model, request.distribution)
         self._given = None if given is None else model.read_condition(expression(given, "given"))
@@ -36,14 +41,14 @@ class _Solver:
                 "the markov view needs a state or a process",
                 hint="use --view deterministic",
             )
-        self._program = MarkovProgram(model, reported, request.size or 1.0, self._given)
+        self._program = MarkovProgram(model, reported, request.size or 1.0, self._given, timed)
 
     def __call__(self, values: Values, cancelled: threading.Event) -> Table:
         program, shown = self._program, self._shown
         column = self._model.states.index(shown) if shown else None
         problem = program.problem(values, column, self._rtol, cancelled)
         try:
-            solution = solve(problem, self._question(problem.schedule, values))
+            solution = self._solve(problem, values)
         except Fault as found:
             raise faults.explained(found, program.jumps) from None
         if shown:
@@ -57,13 +62,19 @@ class _Solver:
         self._complete(table, solution, problem.schedule, values)
         return table
 
-    def _question(self, schedule: Schedule, values: Values) -> Question:
+    def _solve(self, problem: Problem, values: Values) -> Solution:
         raise NotImplementedError
 
     def _complete(
         self, table: Table, solution: Solution, schedule: Schedule, values: Values
     ) -> None:
         raise NotImplementedError
+
+    def _long_run(self, schedule: Schedule, phases: list[float]) -> Question:
+        # A density is far more accurate without time steps, so use none where nothing turns.
+        if schedule.period is None or (self._program.jumps.continuous and schedule.is_constant):
+            return Stationary(schedule, copies=len(phases) or 1)
+        return Cycle(schedule, schedule.period, phases)
 
 
 def _state(model: Model, name: str) -> State:
@@ -78,19 +89,29 @@ class MarkovRun(_Solver):
     has_counts = True
 
     def __init__(self, model: Model, request: Request, timing: Timing) -> None:
-        super().__init__(model, request)
-        self._timetable = Timetable(model, timing, False, 2 * len(self._program.moments.reported))
+        self._is_timed = timing.final and first_stop(model) is not None
+        super().__init__(model, request, timed=self._is_timed)
+        width = 2 * len(self._program.moments.reported)
+        self._timetable = Timetable(model, timing, self._is_timed, width)
 
-    def _question(self, schedule: Schedule, values: Values) -> Question:
-        return Course(schedule, self._timetable.times(values)[1])
+    def _solve(self, problem: Problem, values: Values) -> Solution:
+        schedule, (_, times) = problem.schedule, self._timetable.times(values)
+        if not self._is_timed:
+            return solve(problem, Course(schedule, times))
+        if times[-1] < np.inf:
+            return solve(problem, Ending(problem, times[-1]))
+        long_run = None if self._program.follows_time else self._long_run(schedule, [])
+        return until_stopped(problem, long_run)
 
     def _complete(
         self, table: Table, solution: Solution, schedule: Schedule, values: Values
     ) -> None:
-        times = self._timetable.times(values)[1]
-        table.columns.insert(
-            0, time_column(self._model, np.repeat(times, len(table) // len(times)))
-        )
+        start, times = self._timetable.times(values)
+        if self._is_timed:
+            times = [start + solution.answer.duration]
+            table.info["stopped"] = float(1 - solution.answer.running)
+        rows = np.repeat(times, len(table) // len(times))
+        table.columns.insert(0, time_column(self._model, rows))
 
 
 class MarkovSteady(_Solver):
@@ -117,17 +138,14 @@ class MarkovSteady(_Solver):
         if any(x == TIME or x in jumps.counts or isinstance(x, Mean | Variance) for x in used):
             raise fault("E701", "--given must be a condition on the states alone")
 
-    def _question(self, schedule: Schedule, values: Values) -> Question:
-        period, phases = schedule.period, [*map(values, self._phases)]
+    def _solve(self, problem: Problem, values: Values) -> Solution:
+        period, phases = problem.schedule.period, [*map(values, self._phases)]
         for phase in phases:
             if period and not 0 <= phase <= period * (1 + 1e-12):
                 message = f"--phase is {phase:g}, outside the period of {period:g}"
                 hint = 'a bare number is in the time unit; write hours as "8 h"'
                 raise fault("E701", f"{message} {self._model.clock.unit}".rstrip(), hint=hint)
-        # A density is far more accurate without time steps, so use none where nothing turns.
-        if period is None or (self._program.jumps.continuous and schedule.is_constant):
-            return Stationary(schedule, copies=len(phases) or 1)
-        return Cycle(schedule, period, phases)
+        return solve(problem, self._long_run(problem.schedule, phases))
 
     def _complete(
         self, table: Table, solution: Solution, schedule: Schedule, values: Values

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from predlang.engines.markov.moves import Mover, Outcomes
 from predlang.engines.markov.roster import Box, Extent, Listing, explore
-from predlang.engines.markov.rules import Floats, Instant, Moment, Rules, Unlisted
-from predlang.engines.markov.space import Operator, matrix_of, reached, tallies_of
+from predlang.engines.markov.rules import Floats, Instant, Ints, Moment, Rules, Unlisted
+from predlang.engines.markov.space import Matrix, Operator, matrix_of, reached, tallies_of
 
 _MOST_KEPT = 16
 
@@ -31,7 +31,7 @@ class Chain:
     def __init__(
         self, rules: Rules, extent: Extent, seeds: Floats, occasions: Sequence[Moment | Instant]
     ) -> None:
-        self._rules, self._extent = rules, extent
+        self.rules, self._extent = rules, extent
         self._operators: dict[Moment | Instant, Operator] = {}
 
         def successors(rows: Floats) -> Floats:
@@ -52,10 +52,10 @@ class Chain:
         return self._operator(moment)
 
     def instant(self, instant: Instant) -> Operator:
-        if self._rules.can_fire(instant):
+        if self.rules.can_fire(instant):
             return self._operator(instant)
-        size, cuts = len(self.mass), 2 * self._rules.identity
-        nothing = sparse.csr_array((self._rules.counts + cuts, size))
+        size, cuts = len(self.mass), 2 * self.rules.identity
+        nothing = sparse.csr_array((self.rules.counts + cuts, size))
         return Operator(sparse.eye_array(size), nothing, nothing[-cuts:], [])
 
     def _operator(self, occasion: Moment | Instant) -> Operator:
@@ -66,7 +66,7 @@ class Chain:
         return self._operators[occasion]
 
     def _assemble(self, occasion: Moment | Instant) -> Operator:
-        rules, rows, size = self._rules, self.roster.rows, len(self.roster.rows)
+        rules, rows, size = self.rules, self.roster.rows, len(self.roster.rows)
         mover = mover_at(rules, occasion)
         total, after = outcomes(mover, rows, occasion)
         crossed = self._extent.crossed(after.rows, rules)
@@ -85,9 +85,24 @@ class Chain:
             targets, origins = np.concatenate([targets, states]), np.concatenate([origins, states])
         matrix = matrix_of(weights, targets, origins, (size, size))
         tallies = tallies_of(after, crossed, size, rules.identity, rules.counts)
-        escapes = sparse.csc_array(tallies[rules.counts :])
-        escapes.data /= np.repeat(total, np.diff(escapes.indptr))
-        return Operator(matrix, tallies, escapes, mover.traps, killing)
+        if rules.counts and isinstance(occasion, Moment):  # the time that has run is a count too
+            flowing = sparse.csc_array(occasion.of(rules.speeds, rows)[:, 1:].T)
+            flowing.resize(tallies.shape)
+            tallies += flowing
+        return Operator(matrix, tallies, self._brink(after, crossed), mover.traps, killing)
+
+    def _brink(self, after: Outcomes, crossed: Ints) -> Matrix:
+        """Of the jumps that change a state, the share that would pass each of its cut-offs.
+
+        Jumps of other states are left out, or fast ones would hide a slow state's loss.
+        """
+        rows, lost = self.roster.rows, np.flatnonzero(crossed >= 0)
+        cuts, origins, shares = crossed[lost], after.origins[lost], after.weights[lost]
+        for column in np.unique(cuts // 2):
+            changes = after.rows[:, column] != rows[after.origins, column]
+            total = np.bincount(after.origins, after.weights * changes, len(rows))
+            shares[cuts // 2 == column] /= total[origins[cuts // 2 == column]]
+        return matrix_of(shares, cuts, origins, (2 * self.rules.identity, len(rows)))
 
     def place(self, law: Outcomes, moment: Moment) -> Floats:
         return np.bincount(self.roster.find(law.rows), law.weights, len(self.mass))  # type: ignore[return-value]

@@ -1,11 +1,12 @@
 """The state that repeats under windows and endless schedules."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
 
 from predlang.engines.markov import limit
+from predlang.engines.markov.arnoldi import arnoldi
 from predlang.engines.markov.average import average
 from predlang.engines.markov.questions import MOST_LOST, Answer, Walk
 from predlang.engines.markov.reading import Reader
@@ -16,11 +17,11 @@ from predlang.engines.markov.timeline import Schedule
 
 _MOST_DENSE = 800
 _PERIODS_OF_LUMPS = 3
-_MOST_VECTORS, _MOST_RESTARTS = 80, 25
+_MOST_RESTARTS = 25
 
 
 class Cycle:
-    rtol = 1e-4
+    rtol, foresight = 1e-4, 300
 
     def __init__(self, schedule: Schedule, period: float, phases: Sequence[float]) -> None:
         """With no phases, the answer is the average over a period."""
@@ -43,8 +44,7 @@ class Cycle:
         if walk.space.is_exact and len(start) <= _MOST_DENSE:
             walk.p, passed, multipliers = self._dense(walk)
         else:
-            walk.p, multipliers = self._krylov(walk)
-            passed = 0 * walk.lost
+            walk.p, passed, multipliers = self._krylov(walk)
         walk.normalise()
         law = walk.p
         walk.cross(legs)
@@ -85,25 +85,26 @@ class Cycle:
         moduli = np.sort(np.abs(np.linalg.eigvals(day)))[::-1]
         return law, passed, (moduli[1:] / moduli[0]).round(14).tolist()
 
-    def _krylov(self, walk: Walk) -> tuple[Floats, list[float]]:
+    def _krylov(self, walk: Walk) -> tuple[Floats, Floats, list[float]]:
         legs, law = self.legs[self._first :], walk.p
 
-        def one_period(p: Floats) -> Floats:
-            probe = Walk(walk.space, walk.stepper, p, walk.tallies, walk.counts)
+        def one_period(p: Floats) -> tuple[Floats, Floats]:
+            probe = Walk(walk.space, walk.stepper, p, 0 * walk.tallies, walk.counts)
             probe.cross(legs)
-            return probe.p
+            return probe.p, probe.tallies[walk.counts :]
 
-        multipliers = None
+        multipliers, passed = None, 0 * walk.lost
         for _ in range(_MOST_RESTARTS):
-            after = one_period(law)  # this also settles the steps
+            after, _ = one_period(law)  # this also settles the steps
             after = after / (walk.space.mass @ after)
             if (
                 multipliers is not None
                 and walk.space.distance(after - law) < walk.stepper.tolerance * 30
             ):
-                return after, multipliers
+                return after, limit.without_ripples(passed), multipliers
             walk.stepper.frozen = True
-            law, found = _arnoldi(one_period, law)
+            law, passing, found = arnoldi(one_period, law)
+            passed = passed + passing
             walk.stepper.frozen = False
             law, multipliers = law / (walk.space.mass @ law), multipliers or found
         raise Fault(Cause.NOT_CONVERGED)
@@ -120,30 +121,3 @@ def _transitions(operator: Operator, length: float) -> tuple[Floats, Floats]:
         if operator.killing is None:
             step /= step.sum(axis=0)
     return step, dwell
-
-
-def _arnoldi(step: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, list[float]]:
-    """The leading eigenvector within reach of the start, and the other moduli that converged.
-
-    ARPACK would add random vectors, and so lose the weights of a chain with several outcomes.
-    """
-    most = min(_MOST_VECTORS, max(int(1e8 / len(start)), 10))
-    basis, projected = np.zeros((most + 1, len(start))), np.zeros((most + 1, most))
-    basis[0] = start / np.linalg.norm(start)
-    for k in range(1, most + 1):
-        vector = step(basis[k - 1])
-        for _ in range(2):
-            overlaps = basis[:k] @ vector
-            vector = vector - overlaps @ basis[:k]
-            projected[:k, k - 1] += overlaps
-        projected[k, k - 1] = left = np.linalg.norm(vector)
-        values, vectors = np.linalg.eig(projected[:k, :k])
-        residuals, leading = left * np.abs(vectors[-1]), int(values.real.argmax())
-        others = [at for at in np.argsort(-np.abs(values)) if at != leading]
-        is_done = residuals[leading] < 1e-13 and all(residuals[others[:1]] < 1e-9)
-        if is_done or left < 1e-12:
-            break
-        basis[k] = vector / left
-    is_sure = np.logical_and.accumulate(residuals[others] < 1e-7)
-    moduli = np.abs(values[others] / values[leading])[is_sure]
-    return vectors[:, leading].real @ basis[:k], moduli.tolist()

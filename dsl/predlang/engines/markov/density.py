@@ -20,7 +20,7 @@ from predlang.engines.markov.rules import Cause, Fault, Floats, Instant, Ints, M
 from predlang.engines.markov.space import Matrix, Operator, matrix_of, tallies_of
 
 MOST_ENTRIES = 1_000_000
-_MOST_KEPT = 16
+_MOST_KEPT, _MOST_ENTRIES_KEPT = 16, 100_000
 _NODES, _WEIGHTS = legendre.leggauss(MODES + 2)
 _NORMS = 2.0 * np.arange(MODES) + 1
 _SLOPES = legendre.legder(np.eye(MODES))
@@ -51,6 +51,7 @@ class Density:
         self.mass: Floats = (self.modes == 0).astype(float)
         self._grids: dict[Moment, tuple[Grid, Points]] = {}
         self._operators: dict[Moment | Instant, Operator] = {}
+        self._known_breaks: dict[int, tuple[Ints, Floats]] = {}
 
     def has_room_for(self, cells: int) -> bool:
         return len(self.roster.rows) * cells * MODES <= MOST_ENTRIES
@@ -93,7 +94,7 @@ class Density:
 
     def _operator(self, occasion: Moment | Instant) -> Operator:
         if occasion not in self._operators:
-            if len(self._operators) >= _MOST_KEPT:
+            if len(self._operators) >= max(_MOST_KEPT, _MOST_ENTRIES_KEPT / len(self.mass)):
                 del self._operators[next(iter(self._operators))]
             self._operators[occasion] = self._assemble(occasion)
         return self._operators[occasion]
@@ -101,8 +102,7 @@ class Density:
     def _assemble(self, occasion: Moment | Instant) -> Operator:
         rules, mover = self.rules, mover_at(self.rules, occasion)
         grid = self.grid(occasion if isinstance(occasion, Moment) else occasion.after)[0]
-        precision = max(1e-9 * self.mesh.widths.min(), 1e-14 * self.mesh.scale)
-        points = _points(grid, *self.landing_breaks(grid, occasion, precision))
+        points = _points(grid, *self._breaks(occasion))
         total, after = outcomes(mover, points.rows, occasion)
         gain, tallies = self._landed(grid, mover, after, points)
         standing = sparse.diags_array(1 / np.where(total > 0, total, 1)) @ points.weights.T
@@ -154,6 +154,19 @@ class Density:
         tallies = tallies_of(after, crossed, shape[1], self.rules.identity, self.rules.counts)
         return grid.deposit(rows) @ shares @ points.weights.T, tallies
 
+    def _breaks(self, occasion: Moment | Instant) -> tuple[Ints, Floats]:
+        """These are slow to find, and stay the same while only the rates move with time."""
+        mover = mover_at(self.rules, occasion)
+        grid, points = self.grid(mover.moment)
+        after = outcomes(mover, points.rows[points.firsts < grid.first_atom], occasion)[1]
+        key = hash((after.origins.tobytes(), after.rows.tobytes()))
+        if key not in self._known_breaks:
+            if len(self._known_breaks) >= _MOST_KEPT:
+                self._known_breaks.clear()
+            precision = max(1e-9 * self.mesh.widths.min(), 1e-14 * self.mesh.scale)
+            self._known_breaks[key] = self.landing_breaks(grid, occasion, precision)
+        return self._known_breaks[key]
+
     def landing_breaks(
         self, grid: Grid, occasion: Moment | Instant, precision: float
     ) -> tuple[Ints, Floats]:
@@ -184,7 +197,7 @@ class Density:
                 speeds > 1e-12 * np.abs(grid.on).max(axis=1) + 1e-9 * np.abs(outward)
             )
             atoms = grid.atom(lines, np.full(len(lines), edge))
-            if np.isfinite(bound):
+            if edges[edge] == bound:
                 there = Outcomes(atoms, speeds[lines], grid.rows(lines, edges[[edge]]))
                 mover.trap(
                     there, np.ones(len(lines), bool), Fault(Cause.LEAVES_RANGE, column=column)

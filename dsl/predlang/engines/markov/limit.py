@@ -11,6 +11,7 @@ from predlang.engines.markov.rules import Cause, Fault, Flags, Floats
 from predlang.engines.markov.space import Matrix, Space, reached, restricted
 
 _AGREED = 1e-11
+_RIPPLES = 1e-8  # a mesh made for the long run lets this much of a sharp start run ahead
 
 
 def of_chain(
@@ -50,6 +51,8 @@ def _absorbed(
     matrix: Matrix, start: Floats, passing: Flags, escapes: Matrix
 ) -> tuple[Floats, Floats]:
     """Where the passing states are left for good, and the share that passes a cut-off first."""
+    if not passing.any():
+        return start, np.zeros(escapes.shape[0])
     exits, escapes = matrix.tocsc()[:, passing][~passing], escapes[:, passing]
     band = Band(restricted(matrix, passing) - sparse.diags_array(escapes.sum(axis=0)))
     leaks, given, arrived = (
@@ -94,7 +97,8 @@ def _stationary(band: Band) -> Floats:
     other = solve(ramp / ramp.sum())
     if np.abs(law / law.sum() - other / other.sum()).sum() > 1e-9:
         raise Fault(Cause.NOT_CONVERGED)
-    return law / law.sum()
+    law /= law.sum()
+    return law * (law > 1e-150)  # the shift leaves a trace of the start in every state
 
 
 def _iterated(solve: Solve, law: Floats, most: int) -> tuple[Floats, bool]:
@@ -110,10 +114,9 @@ def _iterated(solve: Solve, law: Floats, most: int) -> tuple[Floats, bool]:
 def _leading(band: Band, start: Floats) -> Floats:
     """For chains too wide to factor."""
     step = sparse.eye_array(band.size) + band.matrix / band.rate
+    settings = {"which": "LR", "ncv": 30, "maxiter": 600, "tol": 1e-14}
     try:
-        vector = linalg.eigs(step.tocsr(), 1, which="LR", v0=start, ncv=30, maxiter=600, tol=1e-14)[
-            1
-        ]
+        _, vector = linalg.eigs(step.tocsr(), 1, v0=start, **settings)
     except linalg.ArpackError:
         raise Fault(Cause.NOT_CONVERGED) from None
     return np.abs(vector[:, 0]) / np.abs(vector).sum()
@@ -141,15 +144,26 @@ def small_shift(matrix: Matrix) -> float:
     return 1e-7 * float(np.median(rates[rates > 0])) if rates.any() else 1.0
 
 
-def of_density(space: Space, matrix: Matrix, start: Floats) -> Floats:
-    """The law after a very long random time, again and again, keeps the weights of the start."""
+def of_density(
+    space: Space, matrix: Matrix, start: Floats, escapes: Matrix
+) -> tuple[Floats, Floats]:
+    """The law, and what tries to pass each cut-off on the way there.
+
+    The law after a very long random time, again and again, keeps the weights of the start.
+    """
     law, shift = start, small_shift(matrix)
     for _ in range(3):
-        law, has_converged = settled(space, factored(matrix, shift, False).solve, law)
+        solve = factored(matrix, shift, False).solve
+        law, has_converged = settled(space, solve, law)
         if has_converged:
-            return law
+            return law, without_ripples(np.abs(escapes @ solve(start - law)))
         shift /= 1000
     raise Fault(Cause.NOT_CONVERGED)
+
+
+def without_ripples(passed: Floats) -> Floats:
+    """A trace is kept, so that a cut-off which may have been met is still looked beyond."""
+    return np.where(passed > _RIPPLES, passed, 1e-30 * (passed > 0))
 
 
 def settled(space: Space, step: Callable[[Floats], Floats], law: Floats) -> tuple[Floats, bool]:

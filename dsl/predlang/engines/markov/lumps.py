@@ -11,7 +11,7 @@ import numpy as np
 from predlang.engines.markov.density import Density
 from predlang.engines.markov.grid import Grid
 from predlang.engines.markov.moves import Mover, Outcomes
-from predlang.engines.markov.rules import Floats, Instant, Moment
+from predlang.engines.markov.rules import Flags, Floats, Instant, Ints, Moment
 from predlang.engines.markov.space import Operator
 from predlang.engines.markov.stepping import Stepper
 
@@ -19,25 +19,31 @@ _NEGLIGIBLE, _MOST = 1e-12, 2000
 
 
 class _WithoutLandings(Density):
+    def __init__(self, space: Density) -> None:
+        super().__init__(space.rules, space.extent, space.roster, space.mesh)
+        self._whole = space
+
     def operator(self, moment: Moment) -> Operator:
-        whole = super().operator(moment)
+        whole = self._whole.operator(moment)
         return replace(whole, matrix=whole.matrix - whole.gain, traps=[])
+
+
+def _flattened(kinds: Ints, sources: Ints, points: Ints, size: int) -> Flags:
+    """The outcomes in which several points of one cell meet, as they do where `s = 1` is set."""
+    pairs = np.unique(np.column_stack([kinds, sources, points]), axis=0)[:, :2]
+    repeated = pairs[1:][(pairs[1:] == pairs[:-1]).all(axis=1)]
+    return np.isin(kinds * (size + 1) + sources, repeated @ [size + 1, 1])
 
 
 class Lumps:
     def __init__(self, space: Density, stepper: Stepper, law: Outcomes, shadow: Floats) -> None:
         self._space, self._schedule = space, stepper.schedule
-        self._stepper = stepper.on(
-            _WithoutLandings(space.rules, space.extent, space.roster, space.mesh)
-        )
+        self._stepper = stepper.on(_WithoutLandings(space))
         self._rows, self._weights, self._shadow = law.rows, law.weights, shadow
 
     def forget(self) -> None:
-        self._rows, self._weights, self._shadow = (
-            self._rows[:0],
-            self._weights[:0],
-            0 * self._shadow,
-        )
+        self._rows, self._weights = self._rows[:0], self._weights[:0]
+        self._shadow = np.zeros_like(self._shadow)
 
     def sample(self, p: Floats, moment: Moment) -> tuple[Floats, Floats]:
         rows, weights = self._space.sample(p - self._shadow, moment)
@@ -52,16 +58,13 @@ class Lumps:
         after = after[space.extent.crossed(after.rows, rules) < 0]
         after.rows[:, rules.identity :] = 0
         distinct, kinds = np.unique(after.rows, axis=0, return_inverse=True)
-        firsts = np.append(points.firsts, [-1] * len(self._rows))[after.origins]
-        # Neighbouring points of one cell meet only where the event flattens the density.
-        pairs = np.unique(np.column_stack([kinds, firsts, after.origins]), axis=0)[:, :2]
-        meeting = pairs[1:][(pairs[1:] == pairs[:-1]).all(axis=1)]
-        is_flat = np.isin(kinds * (grid.size + 1) + firsts, meeting @ [grid.size + 1, 1])
-        is_new = is_flat | (firsts >= grid.first_atom)
+        # The cell or atom that each outcome comes from, or -1 for a lump.
+        sources = np.append(points.firsts, [-1] * len(self._rows))[after.origins]
+        was_lump, was_at_rest = sources < 0, sources >= grid.first_atom
+        is_new = was_at_rest | _flattened(kinds, sources, after.origins, grid.size)
         shares = weights[after.origins] * after.weights
-        fresh, kept = (
-            np.bincount(kinds, shares * x, len(distinct)) for x in (is_new, is_new | (firsts < 0))
-        )
+        fresh = np.bincount(kinds, shares * is_new, len(distinct))
+        kept = np.bincount(kinds, shares * (is_new | was_lump), len(distinct))
         landing = space.grid(instant.after)[0].deposit(distinct)
         self._shadow = space.instant(instant).matrix @ self._shadow + landing @ fresh
         self._rows, self._weights = distinct[kept > _NEGLIGIBLE], 1.0 * kept[kept > _NEGLIGIBLE]
@@ -74,6 +77,7 @@ class Lumps:
             self._move(moment, start, end)
 
     def _move(self, moment: Moment, start: float, end: float) -> None:
+        """Integrate each lump's position, and its exposure to jumps, which thins it."""
         from scipy.integrate import solve_ivp
 
         rules, rows, mesh = self._space.rules, self._rows.copy(), self._space.mesh
@@ -84,8 +88,9 @@ class Lumps:
             rows[:, column] = np.clip(y[: len(rows)], low, high)
             now = replace(moment, t=t) if self._schedule.drifts else moment
             speeds = np.nan_to_num(now.of(rules.speeds, rows)[:, 0])
-            speeds[np.where(speeds > 0, rows[:, column] >= high, rows[:, column] <= low)] = 0
-            return np.concatenate([speeds, np.nan_to_num(now.of(rules.hazards, rows)).sum(axis=1)])
+            has_arrived = np.where(speeds > 0, rows[:, column] >= high, rows[:, column] <= low)
+            hazards = np.nan_to_num(now.of(rules.hazards, rows)).sum(axis=1)
+            return np.concatenate([np.where(has_arrived, 0, speeds), hazards])
 
         y = np.concatenate([rows[:, column], np.zeros(len(rows))])
         atol = np.repeat([hair / 10, 1e-10], len(rows))

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from predlang.engines.markov.breaks import breaks, distinct, signature_of
 from predlang.engines.markov.rules import Cause, Fault, Flags, Floats, Ints, Moment, Rules
 
-_NARROWEST = 1e-10  # of the range
+_NARROWEST = 5e-11  # of the range
 _MOST_CELLS = 20_000
 _FEWEST_CELLS = 8
 _SCAN = 512
@@ -48,6 +48,20 @@ class Mesh:
         if len(edges) > _MOST_CELLS:
             raise Fault(Cause.TOO_ROUGH)
         return Mesh(edges, self.marks)
+
+    def halved(self) -> "Mesh":
+        return self.split(np.ones(len(self.widths), bool))
+
+    @property
+    def is_at_its_finest(self) -> bool:
+        """Whether some cell is too narrow to split."""
+        return bool(self.widths.min() <= 2 * _NARROWEST * self.scale)
+
+    def blunted(self, factor: int) -> "Mesh":
+        """With the narrowest cells merged into ones about that many times as wide."""
+        narrow = self.widths < 3 / 8 * factor * self.widths.min()
+        is_between = np.concatenate([[False], narrow[:-1] & narrow[1:], [False]])
+        return Mesh(np.union1d(self.edges[~is_between], self.marks), self.marks)
 
     def through(self, points: Floats) -> "Mesh":
         after = np.clip(np.searchsorted(self.edges, points), 1, len(self.edges) - 1)

@@ -1,7 +1,7 @@
 """What can be asked of a distribution: its course, and its long run without or with a period."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -24,6 +24,18 @@ class Answer:
     multipliers: list[float] = field(default_factory=list)
     error: float = 0.0  # relative
     work: int = 0
+    running: float = 1.0  # the share that has not stopped
+    duration: float = 0.0  # the mean time for which they ran, where that is asked
+
+    def difference(
+        self, other: "Answer", measure: Callable[[Reading, Reading], float] = Reading.difference
+    ) -> float:
+        """The largest relative one."""
+        in_time = abs(other.duration / self.duration - 1) if self.duration else 0.0
+        return max(in_time, *map(measure, Reading.with_peak(self.readings), other.readings))
+
+    def with_error(self, error: float) -> "Answer":
+        return replace(self, error=max(error, self.error))
 
 
 class Walk:
@@ -95,12 +107,13 @@ class Walk:
 class Question(Protocol):
     legs: list[Leg]
     rtol: float  # what a density should reach
+    foresight: int  # the states worth solving for, to see what lies beyond the cut-offs
 
     def answer(self, walk: Walk, reader: Reader) -> Answer: ...
 
 
 class Course:
-    rtol = 1e-4
+    rtol, foresight = 1e-4, 0  # what passes a cut-off in a finite time is known
 
     def __init__(self, schedule: Schedule, times: Sequence[float]) -> None:
         self._schedule, self._times, self.legs = schedule, times, schedule.legs(times[-1])
@@ -115,20 +128,19 @@ class Stationary:
 
     def __init__(self, schedule: Schedule, copies: int) -> None:
         self.legs, self._copies = schedule.legs(schedule.last_change), copies
+        self.foresight = 2000 if len(self.legs) < 20 else 200  # each leg is crossed again
 
     def answer(self, walk: Walk, reader: Reader) -> Answer:
         walk.lumps = None
         walk.cross(self.legs)
         walk.normalise()
         space, moment = walk.space, self.legs[-1].moment
-        operator, lost = space.operator(moment), walk.lost
+        operator = space.operator(moment)
         operator.check(walk.p)
+        escapes = operator.tallies[walk.counts :]
         if space.is_exact:
-            escapes = operator.tallies[walk.counts :]
             walk.p, passed = limit.of_chain(operator.matrix, walk.p, escapes, operator.killing)
-            lost = lost + passed
         else:
-            walk.p = limit.of_density(space, operator.matrix, walk.p)
-        return Answer(
-            [walk.read(reader, moment)] * self._copies, lost + np.abs(operator.brink @ walk.p)
-        )
+            walk.p, passed = limit.of_density(space, operator.matrix, walk.p, escapes)
+        lost = walk.lost + passed + np.abs(operator.brink @ walk.p)
+        return Answer([walk.read(reader, moment)] * self._copies, lost)

@@ -72,7 +72,7 @@ class Gauge:
         return np.hstack([moment.of(self.report, rows), *arguments])
 
     def __call__(self, rows: Floats, weights: Floats, moment: Moment, counts: Floats) -> Reading:
-        if not weights.all():
+        if self.is_exact and not weights.all():
             rows, weights = rows[weights != 0], weights[weights != 0]
         return self.moments(self.values(rows, weights, moment, counts), weights)
 
@@ -90,8 +90,10 @@ class Gauge:
             if weights[finite].sum() <= noise:
                 return np.nan, np.nan, 0, 1
             values, weights = values[finite], weights[finite] / weights[finite].sum()
-        low, high = values.min(), values.max()
-        size, mean = max(-low, high), min(max(weights @ values, low), high)
+        # Empty points count here: a density may gather on an edge, beyond its cell's own points.
+        mean = min(max(weights @ values, values.min()), values.max())
+        values, weights = values[weights != 0], weights[weights != 0]
+        size = np.abs(values).max()
         variance = weights @ (values - mean) ** 2
         is_level = variance <= noise * mean**2 or abs(mean) + variance / (size or 1) <= noise * size
         return mean * (abs(mean) > noise * size), 0 if is_level else variance, size, left_out

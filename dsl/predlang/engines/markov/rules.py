@@ -87,6 +87,7 @@ class Cause(Enum):
     UNBOUNDED = auto()
     NOT_CONVERGED = auto()
     NEVER_ALLOWED = auto()
+    NEVER_STOPS = auto()
     NO_PERIOD = auto()
     TOO_MANY_SWITCHES = auto()
 

@@ -1,5 +1,6 @@
 """A distribution as bars or a curve, and its course as a shaded map."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -27,26 +28,32 @@ _UNSEEN = 1e-4  # of the highest value
 
 def figure(table: Table, title: str) -> Figure:
     *times, state = table.having(Role.AXIS)
-    share, varied, times = (
-        table.having(Role.SHARE)[0],
-        changing(table.having(Role.VARIED)),
-        changing(times),
-    )
+    share, varied = table.having(Role.SHARE)[0], changing(table.having(Role.VARIED))
+    # A failed point has no probabilities, and a stopping time differs only between points.
+    points = _with_results(groups(table, varied), share)
+    times = [x for x in times if any(np.ptp(x.values[rows]) > 0 for _, rows in points)]
     if times and len(np.unique(times[0].values)) > _MOST_CURVES_IN_TIME:
-        panels = list(groups(table, varied))[:MOST_PANELS]
+        panels = points[:MOST_PANELS]
         drawing, places = sheet(len(panels), title, stacked=len(panels) < 4)
         for (label, rows), place in zip(panels, places, strict=True):
             names = ", ".join(column.name for column in varied)
             place.set_title(plain(f"{names} = {label}") if varied else "", fontsize="medium")
-            _course(place, times[0], state, share, [x for x in rows if share.values[x] >= 0])
+            _course(place, times[0], state, share, rows)
         return drawing
     drawing, (place,) = sheet(1, title, stacked=False)
     by = varied + times
-    _side_by_side(place, state, share, list(groups(table, by)), by)
+    _side_by_side(place, state, share, _with_results(groups(table, by), share), by)
     if by:
         drawing.set_figwidth(drawing.get_figwidth() + 1.5)
         add_legend(drawing, place, by)
     return drawing
+
+
+def _with_results(
+    laws: Iterable[tuple[str, list[int]]], share: Column
+) -> list[tuple[str, list[int]]]:
+    kept = ((label, [row for row in rows if share.values[row] >= 0]) for label, rows in laws)
+    return [(label, rows) for label, rows in kept if rows]
 
 
 def _side_by_side(
@@ -79,16 +86,13 @@ def _side_by_side(
 
 def _seen(state: Column, share: Column, rows: list[int]) -> list[int]:
     """Without the long empty tails that a cut-off leaves."""
-    rows = [row for row in rows if share.values[row] >= 0]
-    if state.is_text or not rows:
+    if state.is_text:
         return rows
     held = state.values[rows][share.values[rows] >= _UNSEEN * share.values[rows].max()]
     return [row for row in rows if held.min() <= state.values[row] <= held.max()]
 
 
 def _course(place: Axes, time: Column, state: Column, share: Column, rows: list[int]) -> None:
-    if not rows:
-        return
     shares = share.values[rows].reshape(-1, len(set(state.values[rows].tolist())))
     values, times = state.values[rows][: shares.shape[1]], time.values[rows][:: shares.shape[1]]
     times, shares = np.sort(times), shares[np.argsort(times)]

@@ -1,0 +1,130 @@
+"""Moving the cut-offs of unbounded states out until they no longer matter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from predlang.engines.markov.chain import mover_at, outcomes
+from predlang.engines.markov.problem import Solution
+from predlang.engines.markov.questions import MOST_LOST
+from predlang.engines.markov.reading import Reading
+from predlang.engines.markov.roster import Extent
+from predlang.engines.markov.rules import Cause, Fault, Flags, Floats
+from predlang.engines.markov.trials import Trials
+
+_FIRST_REACH = 32  # individuals between the start and the first cut-off
+_FAR = 1e4  # times the first reach; a bound beyond that may be cut off too
+_WIDEST_SPAN = 1e11  # times the start or a jump; a mesh any wider could not tell those from 0
+_MOST_ROUNDS = 60
+_MOST_GROWN = 600_000
+_DIVERGES = 0.2  # a relative change, on doubling a cut-off, that is no longer a mere error
+
+
+class CutOffs:
+    """Arrays have a row for each state, with its lower and its upper side."""
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials, rules = trials, trials.rules
+        self._rules, self._bounds = rules, np.column_stack([rules.low, rules.high])
+        starts = trials.law.rows[:, : rules.identity]
+        self._origins = np.column_stack([starts.min(axis=0), starts.max(axis=0)])
+        is_whole, sizes = rules.grains > 0, self._magnitudes()
+        self._step = np.where(is_whole, _FIRST_REACH * rules.grains, 4 * sizes + (sizes == 0))
+        self._widest = np.where(is_whole | (sizes == 0), np.inf, _WIDEST_SPAN * sizes)[:, None]
+        self._room = np.abs(self._bounds - self._origins)
+
+    def _magnitudes(self) -> Floats:
+        """The size of the start and of the first jumps."""
+        rules, starts = self._rules, self._trials.law.rows
+        landings = [outcomes(mover_at(rules, x), starts, x)[1].rows for x in self._trials.occasions]
+        return np.abs(np.vstack([starts, *landings])[:, : rules.identity]).max(axis=0)
+
+    def _first_reach(self) -> Floats:
+        rules, step = self._rules, self._step
+        # A state that starts above zero seldom goes below it.
+        below = np.where(rules.grains > 0, step, np.maximum(self._origins[:, 0], 0))
+        # A long run of a chain may end at a far bound however seldom it nears it.
+        is_open = np.isinf(self._bounds).any(axis=1) & (not self._trials.question.foresight)
+        is_continuous = np.arange(rules.identity) == rules.continuous
+        far = np.select([is_continuous, is_open], [_FAR * step, _FAR * rules.grains], np.inf)
+        far = np.where(far > 0, far, np.inf)
+        return np.where(self._room >= far[:, None], np.column_stack([below, step]), np.inf)
+
+    def _extent(self, reach: Floats) -> Extent:
+        ends = np.where(8 * reach < self._room, self._origins + reach * [-1, 1], self._bounds)
+        return Extent(*ends.T)
+
+    def _grown(self, reach: Floats, sides: Flags, factor: float) -> Floats:
+        return np.where(sides, np.maximum(factor * reach, self._step[:, None]), reach)
+
+    def solution(self) -> Solution:
+        reach, doubt = self._first_reach(), 0.0
+        earlier, latest = None, self._trials.within(self._extent(reach))
+        for _ in range(_MOST_ROUNDS):
+            lost, size = latest.answer.lost.reshape(-1, 2), len(latest.space.mass)
+            sides, change = lost > self._negligible(latest), 0.0
+            if not sides.any():
+                sides = lost > 0
+                change = self._change_beyond(latest, reach, sides, doubt > 0)
+                # A density's heavy tail would sink into rounding error before it stopped mattering.
+                is_heavy = 0 < doubt / 4 < change < _DIVERGES
+                if not change or (is_heavy and not latest.space.is_exact):
+                    return replace(latest, answer=latest.answer.with_error(change))
+            doubt = change
+            reach = self._grown(reach, sides, 4 if lost.max() > 0.01 and size < 2000 else 2)
+            if size > _MOST_GROWN or (sides & (reach > self._widest)).any():
+                break
+            try:
+                earlier, latest = latest, self._trials.within(self._extent(reach))
+            except Fault as fault:
+                is_declared = lost[np.isfinite(self._bounds)].sum() > MOST_LOST
+                if fault.cause is not Cause.TOO_MANY_STATES or is_declared:
+                    raise
+                break
+        return self._cut_short(latest, earlier)
+
+    def _negligible(self, solution: Solution) -> float:
+        """Less than this could not move a mean, even if it sat where its function is largest."""
+        last = solution.answer.readings[-1]
+        means, variances = last.scales
+        least = np.nanmin([1, *np.minimum(means / last.sizes, variances / last.sizes**2)])
+        floor = 1e-25 if solution.space.is_exact else 1e-14
+        return max(min(1e-12, 0.01 * self._trials.rtol * least), floor)
+
+    def _change_beyond(
+        self, solution: Solution, reach: Floats, sides: Flags, is_in_doubt: bool
+    ) -> float:
+        """How much wider cut-offs change the answer, or 0 if that is too little to matter.
+
+        In the long run, a second peak or a heavy tail can lie beyond a point that is seldom met.
+        """
+        foresight, size = self._trials.question.foresight, len(solution.space.mass)
+        dimensions = np.count_nonzero(sides.any(axis=1))
+        if not dimensions or (size * 2**dimensions > 10 * foresight and not is_in_doubt):
+            return 0.0
+        factor = max(int((foresight / size) ** (1 / dimensions)), 2)
+        extent = self._extent(self._grown(reach, sides, factor if solution.space.is_exact else 2))
+        try:
+            wider = self._trials.within(extent).answer
+        except Fault:  # formulas need not hold so far from where the probability is
+            return 0.0
+        change = solution.answer.difference(wider, _with_growing_tails)
+        return change * (change > solution.rtol + solution.answer.error + wider.error)
+
+    def _cut_short(self, solution: Solution, earlier: Solution | None) -> Solution:
+        answer, change = solution.answer, 0.0
+        # Where the tail thins slowly, the next doubling would change as much as the last did.
+        if earlier and earlier.answer.lost.sum() < 100 * answer.lost.sum():
+            change = answer.difference(earlier.answer, _with_growing_tails)
+        if answer.lost.sum() > MOST_LOST or change > _DIVERGES:
+            column, side = divmod(int(answer.lost.argmax()), 2)
+            cut = (solution.extent.high if side else solution.extent.low)[column]
+            raise Fault(Cause.UNBOUNDED, column=column, value=cut)
+        return replace(solution, answer=answer.with_error(change), is_cut_short=True)
+
+
+def _with_growing_tails(one: Reading, other: Reading) -> float:
+    """A largest value that only reflects the cut-off is no yardstick for errors."""
+    typical = np.fmin(one.sizes, 100 * (np.abs(one.means) + np.sqrt(one.variances)))
+    sizes = np.where(np.isclose(one.sizes, other.sizes, 0.1, 0), one.sizes, typical)
+    return replace(one, sizes=sizes).difference(other)
