@@ -22,3 +22,10 @@ def failure(action, *arguments, **flags):
     with pytest.raises(predlang.PredError) as caught:
         action(*arguments, **flags)
     return caught.value.diagnostics[0]
+
+
+def agrees(row, name, expected, errors=4):
+    """Within some standard errors, which must be small enough to show a bias of 2 %."""
+    se = row[f"{name}.se"]
+    assert errors * se < 0.02 * abs(expected), f"too few replicates: {name} has an se of {se}"
+    assert row[name] == close(expected, rel=1e-9, abs=errors * se)

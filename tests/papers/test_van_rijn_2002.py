@@ -150,6 +150,7 @@ def test_stable_cycles(model, expected, tolerance):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*crashes to zero")
 def test_the_dynamics_of_table_2(use, regimes):
     found = ORIUS.use(use.split()).steady(from_equilibrium=1.1, vary={"h": list(regimes)}).table
     assert dict(zip(found.h, found.regime, strict=True)) == regimes

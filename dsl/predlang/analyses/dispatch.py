@@ -2,60 +2,54 @@
 
 from predlang.analyses.request import Conditions, Request, Timing
 from predlang.analyses.sweep import Solver
-from predlang.diagnostics import ModelError, fault
+from predlang.diagnostics import fault
 from predlang.model.model import Model
-from predlang.views.refusals import unsolved
+
+_RANDOM = ("markov", "stochastic")
+_VIEWS_OF = {
+    "from_equilibrium": ("deterministic",),
+    "distribution": _RANDOM,
+    "size": _RANDOM,
+    "given": _RANDOM,
+    "replicates": ("stochastic",),
+    "each": ("stochastic",),
+}
 
 
 def run(model: Model, request: Request, timing: Timing) -> Solver:
-    view = _view(model, request)
-    if view == "deterministic":
-        from predlang.analyses.deterministic.trajectory import Trajectory
+    match _view(model, request, each=timing.each or None):
+        case "deterministic":
+            from predlang.analyses.deterministic.trajectory import Trajectory
 
-        return Trajectory(model, request, timing)
-    if view == "markov":
-        from predlang.analyses.markov.solvers import MarkovRun
+            return Trajectory(model, request, timing)
+        case "markov":
+            from predlang.analyses.markov.solvers import MarkovRun
 
-        return MarkovRun(model, request, timing)
-    raise _no_solver("run", view)
+            return MarkovRun(model, request, timing)
+    from predlang.analyses.stochastic.course import Course
+
+    return Course(model, request, timing)
 
 
 def steady(model: Model, request: Request, conditions: Conditions) -> Solver:
-    view = _view(model, request, given=conditions.given)
-    if view == "deterministic":
-        from predlang.analyses.deterministic.long_run import LongRun
+    match _view(model, request, given=conditions.given):
+        case "deterministic":
+            from predlang.analyses.deterministic.long_run import LongRun
 
-        return LongRun(model, request, conditions)
-    if view == "markov":
-        from predlang.analyses.markov.solvers import MarkovSteady
+            return LongRun(model, request, conditions)
+        case "markov":
+            from predlang.analyses.markov.solvers import MarkovSteady
 
-        return MarkovSteady(model, request, conditions)
-    raise _no_solver("steady", view)
+            return MarkovSteady(model, request, conditions)
+    from predlang.analyses.stochastic.long_run import TimeAverage
+
+    return TimeAverage(model, request, conditions)
 
 
-def _view(model: Model, request: Request, **random_only: object) -> str:
-    view = request.view_of(model)
-    for flag, value in (
-        random_only | {"distribution": request.distribution, "size": request.size}
-    ).items():
-        if view == "deterministic" and value is not None:
-            raise fault(
-                "E701",
-                f"--{flag} has no meaning in the deterministic view",
-                hint="add --view markov",
-            )
-    if view == "markov" and request.from_equilibrium is not None:
-        raise fault(
-            "E701",
-            "--from-equilibrium has no meaning in the markov view",
-            hint="add --view deterministic",
-        )
+def _view(model: Model, request: Request, **further: object) -> str:
+    view, given = request.view_of(model), vars(request) | further
+    for flag, views in _VIEWS_OF.items():
+        if given.get(flag) is not None and view not in views:
+            message = f"--{flag.replace('_', '-')} has no meaning in the {view} view"
+            raise fault("E701", message, hint=f"add --view {views[0]}")
     return view
-
-
-def _no_solver(command: str, view: str) -> ModelError:
-    hints = {
-        "deterministic": "use `pred run` with a long --until, or --view markov",
-        "stochastic": "try --view markov or --view deterministic",
-    }
-    return ModelError(unsolved(f"`{command}` in the {view} view", None, hints[view]))

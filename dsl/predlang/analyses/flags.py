@@ -98,7 +98,7 @@ def whole_number(value: Any, flag: str, least: int, most: float = math.inf) -> i
     if not isinstance(value, numbers.Real) or value % 1 or not least <= float(value) <= most:
         reach = f"from {least} to {most}" if most < math.inf else f"of at least {least}"
         raise fault("E701", f"--{flag} must be a whole number {reach}, not {value}")
-    return int(float(value))
+    return int(value)  # type: ignore[call-overload]
 
 
 def number(value: Any, flag: str, low: float, high: float) -> float:

@@ -1,8 +1,11 @@
 """The settings that all analyses share, and the choice of view, columns and times."""
 
+import logging
 import re
+import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,6 +35,9 @@ class Request:
     size: float | None = None
     distribution: str | None = None
     from_equilibrium: float | None = None
+    replicates: int | None = None
+    seed: int | None = None
+    jobs: int | None = None
 
     def __post_init__(self) -> None:
         if self.view not in (None, *VIEWS):
@@ -43,10 +49,37 @@ class Request:
             flags.number(self.atol, "atol", 0, 1e100)
         if self.from_equilibrium is not None:
             flags.number(self.from_equilibrium, "from-equilibrium", 0, 1e100)
+        for flag, least, most in (
+            ("replicates", 1, 10**10),
+            ("seed", 0, 2**63 - 1),
+            ("jobs", 1, 10**4),
+        ):
+            if getattr(self, flag) is not None:
+                object.__setattr__(
+                    self, flag, flags.whole_number(getattr(self, flag), flag, least, most)
+                )
         if self.size is not None:
             flags.number(self.size, "size", 1e-100, 1e100)
         if self.distribution is not None and self.columns is not None:
             raise fault("E701", "--columns does not go with --distribution", hint="give one")
+
+    @cached_property
+    def chosen_seed(self) -> int:
+        """One for all points of a sweep, so that they differ by their settings alone."""
+        if self.seed is not None:
+            return self.seed
+        seed = secrets.randbelow(10**9)
+        logging.getLogger("predlang").info("repeat this run with --seed %d", seed)
+        return seed
+
+    def shown(self, model: Model) -> Quantity:
+        """The one whose distribution is asked for."""
+        first, *others = _named(model, str(self.distribution))
+        if others:
+            raise fault(
+                "E701", "--distribution takes one value", hint=f"name one, such as {first.name}"
+            )
+        return first
 
     def view_of(self, model: Model) -> str:
         return self.view or model.view
@@ -101,6 +134,7 @@ class Timing:
     points: int | None = None
     times: Sequence[float | str] | str | None = None
     final: bool = False
+    each: bool = False
 
     def __post_init__(self) -> None:
         given = [self.points is not None, self.times is not None, self.final]

@@ -15,6 +15,7 @@ from predlang.model.quantities import Definition, Quantity
 
 class Role(Enum):
     VARIED = auto()
+    REPLICATE = auto()
     AXIS = auto()  # time, or the state whose distribution is given
     STATE = auto()
     OUTPUT = auto()
@@ -43,6 +44,7 @@ class Table:
     info: dict[str, Any] = field(default_factory=dict)
     notes: list[Diagnostic] = field(default_factory=list)
     title: str = ""
+    sample: list[Column] = field(default_factory=list)  # a few of the paths behind a mean, to plot
 
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0

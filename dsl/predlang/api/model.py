@@ -7,9 +7,9 @@ from functools import cached_property
 from typing import Any, Unpack
 
 from predlang.analyses import dispatch, flags
-from predlang.analyses.deterministic import right_hand_side
 from predlang.analyses.axes import axes, cases
 from predlang.analyses.check import check
+from predlang.analyses.deterministic import right_hand_side
 from predlang.analyses.recipe import Recipe
 from predlang.analyses.request import Conditions, Request, Timing
 from predlang.analyses.sweep import Solver, sweep
@@ -62,10 +62,11 @@ class Model:
         points: int | None = None,
         times: Sequence[float | str] | str | None = None,
         final: bool = False,
+        each: bool = False,
         **options: Unpack[Options],
     ) -> Result:
         """The course over time."""
-        timing = Timing(until, points, times, final)
+        timing = Timing(until, points, times, final, each)
         return self._compute(lambda model, request: dispatch.run(model, request, timing), options)
 
     def steady(
@@ -84,8 +85,7 @@ class Model:
     def _compute(self, solver: Callable[[Compiled, Request], Solver], options: Options) -> Result:
         recipe = changed(self._recipe, options, Options)
         request = Request(**{x.name: options.get(x.name) for x in fields(Request)})  # type: ignore[arg-type]
-        jobs, out, plot = options.get("jobs"), options.get("out"), options.get("plot")
-        jobs = None if jobs is None else flags.whole_number(jobs, "jobs", 1)
+        out, plot = options.get("out"), options.get("plot")
         if out is not None:
             chosen_format(out, options.get("format"))
             files.require_folder(out)
@@ -94,7 +94,7 @@ class Model:
             files.require_folder(plot)
 
         varied = [*cases(options.get("cases")), *axes(options.get("vary"))]
-        table = sweep(recipe, varied, lambda model: solver(model, request), jobs)
+        table = sweep(recipe, varied, lambda model: solver(model, request), request.jobs)
         result = Result(table, table.title)
         _warn(result.diagnostics)
         if out is not None:

@@ -21,6 +21,8 @@ class Options(Changes, total=False):
     vary: Vary
     cases: Location | None
     from_equilibrium: float | None
+    replicates: int | None
+    seed: int | None
     size: float | None
     distribution: str | None
     columns: flags.Texts

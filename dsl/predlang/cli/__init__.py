@@ -6,17 +6,16 @@ import sys
 import warnings
 
 from predlang.cli.commands import pred
-from predlang.cli.output import report
+from predlang.cli.output import Progress, report
 from predlang.diagnostics import PredError, PredWarning, UsageError
 
 
 def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
-    progress, logger = logging.StreamHandler(), logging.getLogger("predlang")
-    progress.setFormatter(logging.Formatter("note: %(message)s"))
+    progress, logger = Progress(), logging.getLogger("predlang")
     logger.addHandler(progress)
-    logger.setLevel(logging.INFO)
+    logger.setLevel(logging.DEBUG)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PredWarning)
         problems, status = [], 0
@@ -30,6 +29,7 @@ def main(arguments: list[str] | None = None) -> None:
             print("error: there is not enough memory for this calculation", file=sys.stderr)
             status = 1
         finally:
+            progress.clear()
             logger.removeHandler(progress)
     notes = [x.message.args[0] for x in caught if isinstance(x.message, PredWarning)]
     report([*notes, *problems])

@@ -55,6 +55,8 @@ _results = _together(
         help="Start at this multiple of the coexistence equilibrium.",
     ),
     click.option("--size", type=float, help="Individuals in one unit of a state. [default: 1]"),
+    click.option("--replicates", type=int, help="Stochastic paths. [default: 1000]"),
+    click.option("--seed", type=int, help="Fixes the random numbers."),
     click.option("--columns", metavar="NAMES", help="Report just these."),
     click.option(
         "--format", type=click.Choice(FORMATS), help="[default: table, or CSV when piped]"
@@ -62,7 +64,7 @@ _results = _together(
     click.option("--plot", metavar="FILE", help="Draw the result: PNG, SVG or PDF."),
     click.option("--rtol", type=float, help="Relative tolerance."),
     click.option("--atol", type=float, help="Absolute tolerance."),
-    click.option("--jobs", type=int, help="Cores for a sweep. [default: all]"),
+    click.option("--jobs", type=int, help="Cores for sweeps and replicates. [default: all]"),
 )
 
 
@@ -78,6 +80,7 @@ def pred() -> None:
 @click.option("--points", type=int, help="Evenly spaced rows. [default: 101]")
 @click.option("--times", metavar="T1,T2", help="Rows at these times.")
 @click.option("--final", is_flag=True, help="Only the last row.")
+@click.option("--each", is_flag=True, help="Every stochastic path, in place of their mean.")
 @_results
 def run(model: str, **flags: Any) -> None:
     """Compute the course over time."""

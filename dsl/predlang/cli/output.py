@@ -1,6 +1,8 @@
 """Results go to standard output or a file, and everything else to standard error."""
 
+import logging
 import sys
+import time
 from collections.abc import Sequence
 
 import click
@@ -12,6 +14,32 @@ from predlang.formats import files
 _MOST_OF_A_KIND = 3  # a sweep can give the same message for every point
 
 
+class Progress(logging.Handler):
+    """Notes, and on a terminal a bar for work that takes more than a moment."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._next_drawing, self._is_drawn = time.monotonic() + 2, False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        share = getattr(record, "share", None)
+        if share is None:
+            self.clear()
+            click.echo(f"note: {record.getMessage()}", err=True)
+        elif sys.stderr.isatty() and time.monotonic() > self._next_drawing:
+            self._next_drawing, self._is_drawn = time.monotonic() + 0.1, True
+            click.echo(
+                f"\r{record.getMessage():10} [{'#' * round(30 * share):30}] {share:4.0%}",
+                nl=False,
+                err=True,
+            )
+
+    def clear(self) -> None:
+        if self._is_drawn:
+            click.echo("\r" + " " * 50 + "\r", nl=False, err=True)
+        self._is_drawn = False
+
+
 def emit(text: str, out: str | None = None) -> None:
     if out is None:
         click.echo(text, nl=False)
@@ -20,6 +48,9 @@ def emit(text: str, out: str | None = None) -> None:
 
 
 def emit_result(result: Result, format: str | None, out: str | None) -> None:
+    for handler in logging.getLogger("predlang").handlers:
+        if isinstance(handler, Progress):
+            handler.clear()
     if out is None:
         emit(result.text(format or ("table" if sys.stdout.isatty() else "csv")))
 

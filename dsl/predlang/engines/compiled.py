@@ -3,6 +3,8 @@
 import contextlib
 import functools
 import hashlib
+import logging
+import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
@@ -19,17 +21,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # No solver allocates, so reference counting can be left out.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_USES = {"ode": ["ode"], "markov": ["markov"], "stochastic": ["ode", "stochastic"]}
+_DATA = ("workspace", "tableau", "tables")  # not compiled themselves, but built in as constants
 _LOCK = threading.Lock()
 _CALLBACKS: dict[Any, Any] = {}  # an address is valid only while its function lives
 
 
 @functools.cache
-def _folder() -> Path | None:
+def _folder(package: str) -> Path | None:
     """Named by content: Numba notices changes to a function's own file, not to those it calls."""
-    here = Path(__file__).parent
-    paths = [*sorted(here.glob("ode/*.py")), here / "markov" / "banded.py"]
-    sources = b"".join(path.read_bytes() for path in paths)
-    name = "solvers-" + hashlib.sha256(sources + Path(__file__).read_bytes()).hexdigest()[:16]
+    here, digest = Path(__file__).parent, hashlib.sha256(Path(__file__).read_bytes())
+    for path in sorted(x for used in _USES[package] for x in (here / used).glob("*.py")):
+        source = path.read_bytes()
+        is_compiled = re.search(rb"@inner|@entry|entry\(_", source)
+        digest.update(source if is_compiled or path.stem in _DATA else b"")
+    name = f"{package}-{digest.hexdigest()[:16]}"
     for parent in (here / "__pycache__", cache.folder()):
         with contextlib.suppress(OSError):
             (parent / name).mkdir(parents=True, exist_ok=True)
@@ -38,42 +44,64 @@ def _folder() -> Path | None:
     return None
 
 
-def is_first_use() -> bool:
-    folder = _folder()
-    return not (folder and any(folder.glob("*/driver*.nbi")))
+def _folder_of(function: Callable[..., Any]) -> Path | None:
+    return _folder(function.__module__.split(".")[-2])
 
 
-def inner(function: F) -> F:
+@functools.cache
+def _unannounced(function: Callable[..., Any]) -> list[bool]:
+    folder = _folder_of(function)
+    return [] if folder and any(folder.glob(f"*/*.{function.__name__}-*.nbi")) else [True]
+
+
+def announce(function: Callable[..., Any]) -> None:
+    """Say so before an entry is compiled, which takes a while."""
+    with _LOCK:
+        if waiting := _unannounced(function):
+            waiting.clear()
+            logging.getLogger("predlang").info("compiling the solver, once after installing")
+
+
+def inner(function: F, is_inlined: bool = False) -> F:
     """Compiled, for other compiled functions to call."""
-    compiled: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(no_cpython_wrapper=True, forceinline=is_inlined, **_OPTIONS)(
+        function
+    )
     typed = compiled.get_call_template
     # Otherwise each constant argument gets a compilation of its own.
     compiled.get_call_template = lambda args, named: typed(tuple(map(types.unliteral, args)), named)
     return cast(F, compiled)
 
 
+def inlined(function: F) -> F:
+    """For the innermost loops, where handing on a workspace would cost more than the work."""
+    return inner(function, is_inlined=True)
+
+
 @contextlib.contextmanager
-def _cached() -> Iterator[bool]:
+def _cached(function: Callable[..., Any]) -> Iterator[bool]:
     with _LOCK:
-        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder())
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_folder_of(function))
         try:
-            yield _folder() is not None
+            yield _folder_of(function) is not None
         finally:
             numba.config.CACHE_DIR = usual
 
 
 def entry(function: F) -> F:
     """Compiled, for Python to call, and kept on disk with all that it calls."""
-    with _cached() as is_kept:
+    with _cached(function) as is_kept:
         return cast(F, numba.njit(cache=is_kept, **_OPTIONS)(function))
 
 
 def callback(function: Callable[..., float]) -> Any:
     """Compiled, for a model's code to call with an array and five numbers."""
-    with _cached() as is_kept:
+    with _cached(function) as is_kept:
         if function not in _CALLBACKS:
             signature = types.float64(types.CPointer(types.float64), *[types.float64] * 5)
-            _CALLBACKS[function] = numba.cfunc(signature, cache=is_kept, error_model="numpy", _nrt=False)(function)
+            _CALLBACKS[function] = numba.cfunc(
+                signature, cache=is_kept, error_model="numpy", _nrt=False
+            )(function)
         return _CALLBACKS[function]
 
 

@@ -13,7 +13,7 @@ from predlang.native import layout as rows
 from predlang.native import special
 from predlang.native.code import NAN, ONE, ZERO, Code, Value, constant
 from predlang.native.layout import Layout
-from predlang.views.forms import READER, STORE, Past, Piece, Rate
+from predlang.views.forms import READER, STORE, Asked, Past, Piece, Rate
 
 _RELATIONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "one"}
 _C_NAMES = {"Abs": "fabs", "gamma": "tgamma", "loggamma": "lgamma"}
@@ -71,6 +71,8 @@ class Emitter:
             return self._table(expr)
         if isinstance(expr, Past):
             return self.past(expr, 0)
+        if isinstance(expr, Asked):
+            return self._ask(*map(self.value, expr.args))
         if isinstance(expr, sympy.Piecewise):
             result = NAN
             for branch, condition in reversed(expr.args):
@@ -203,11 +205,15 @@ class Emitter:
 
     def past(self, expr: Expr, what: int) -> Value:
         """A stored signal's value (0), slope (1) or size nearby (2), from the solver's reader."""
+        return self._ask(*map(self.value, expr.args), constant(what))
+
+    def _ask(self, *values: Value) -> Value:
         c = self.code
         addresses = (c.add(f"fptoui double {self.value(x)} to i64") for x in (READER, STORE))
         reader, store = (c.add(f"inttoptr i64 {address} to ptr") for address in addresses)
-        arguments = ", ".join(f"double {x}" for x in (*map(self.value, expr.args), constant(what)))
-        return c.add(f"call double {reader}(ptr {store}, {arguments})")
+        return c.add(
+            f"call double {reader}(ptr {store}, {', '.join(f'double {x}' for x in values)})"
+        )
 
     def table_entry(self, expr: Expr, row: int, further: int = 0) -> Value:
         """The number in a row of a table, at the level that a Lookup or Piece is on."""

@@ -6,15 +6,17 @@ from dataclasses import dataclass, field
 import sympy
 from sympy import Expr
 
-from predlang.model.functions import TIME, symbol
+from predlang.model.functions import TIME, symbol, when
 from predlang.model.quantities import State
 from predlang.views.forms import Capped, Rate, Stored
 from predlang.views.stages import duration, maturing, substages
 
 Assignments = list[tuple[Expr, Expr]]
 
-# Those that came in while development stood still leave within this share of that time.
-_BUNCHING = 1e-6
+# Development is at a standstill once it would cover less than this share of a stage in a whole
+# stay. Those that come in meanwhile mature as one lump, and so never at an infinite rate.
+_STANDSTILL = 1e-3
+_MOST_BUNCHED = 1e9  # only a trial step that overshoots into a standstill meets this
 
 
 @dataclass(eq=False)
@@ -90,9 +92,9 @@ class Cohorts:
 
     @property
     def formulas(self) -> dict[Expr, Expr]:
-        ratio = Capped(self.speed / Stored(self.speed, self.born), 1 / _BUNCHING)
+        ratio = Capped(self.speed / Stored(self.speed, self.born), _MOST_BUNCHED)
         found = {
-            self.speed: 1 / self.duration,
+            self.speed: when(self.age / self.duration > _STANDSTILL, 1 / self.duration),
             self.passing: sympy.S.One if self.is_constant else ratio,
         }
         survival = sympy.exp(Stored(self.exposure, self.born) - self.exposure)

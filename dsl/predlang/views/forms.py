@@ -54,6 +54,10 @@ class Past(Opaque):
     """Past(signal, first, last, time): a stored signal, read within a stretch where it is smooth."""
 
 
+class Asked(Opaque):
+    """Asked(service, a, b, c, serial): the solver's answer, such as a draw. Each serial asks anew."""
+
+
 READER, STORE = symbol("reader()"), symbol("store()")  # inputs that hold addresses
 
 

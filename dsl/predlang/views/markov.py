@@ -1,7 +1,6 @@
 """The Markov view: jumps at random times, and at most one state that moves between them."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 
 import sympy
 from sympy import Expr
@@ -13,20 +12,13 @@ from predlang.model.model import Model
 from predlang.model.quantities import State
 from predlang.views import refusals, thresholds
 from predlang.views.deterministic import STOPPED, counts_in_use
-from predlang.views.forms import Change, Rate, Throttle
+from predlang.views.forms import Rate, Throttle
+from predlang.views.moves import Move, Moves, first_stop
 from predlang.views.stages import with_maturation
 
 WHOLE_DRAWS = ("bernoulli", "binomial", "beta_binomial", "poisson", "negative_binomial")
 _ELAPSED = symbol("elapsed()")
-_SLACK = sympy.Float(1e-9)  # of one individual
 _OTHER_VIEW = "the stochastic view can"
-
-
-@dataclass(frozen=True)
-class Move:
-    process: p.Process
-    changes: tuple[Change, ...]
-    pace: Expr  # the rate of a random move; the condition of any other
 
 
 def continuous_state(model: Model) -> State | None:
@@ -45,7 +37,7 @@ def continuous_state(model: Model) -> State | None:
     return found[0] if found else None
 
 
-class Jumps:
+class Jumps(Moves):
     """A row of variables holds the states, then the counts, then what `let` names.
 
     If it is `timed`, the last count is the time until `stop`.
@@ -54,22 +46,10 @@ class Jumps:
     def __init__(self, model: Model, size: float = 1.0, timed: bool = False) -> None:
         refusals.refuse(refusals.in_markov_view(model))
         model = with_maturation(model)
-        self.model, self.continuous = model, continuous_state(model)
-        self.formulas = dict(model.formulas)
-        self.counts = (*counts_in_use(model), *[_ELAPSED] * timed)
-        self._size = size
-        self._states = {state.symbol: state for state in model.states}
-        moving = self.continuous and self.continuous.symbol
-        flows = model.each(p.Flow)
-        smooth = [flow for flow in flows if moving and flow.changes.keys() == {moving}]
-        touched = {state for flow in flows for state, _ in (*flow.takes, *flow.gives)} - {moving}
-        # The distance between a state's values; 0 if it may have any.
-        self.grains = {
-            name: 1.0
-            if state.labels
-            else self._individual(name) * (state.integer or name in touched)
-            for name, state in self._states.items()
-        }
+        self.continuous = continuous_state(model)
+        moving = {self.continuous.symbol} if self.continuous else set()
+        super().__init__(model, size, moving, (*counts_in_use(model), *[_ELAPSED] * timed))
+        flows, smooth = model.each(p.Flow), self.smooth_flows
         self.stop = first_stop(model)
         self.identity = (*self._states, *([STOPPED] if self.stop else []))
         running = 1 - STOPPED if self.stop else sympy.S.One
@@ -94,10 +74,6 @@ class Jumps:
     def moves(self) -> list[Move]:
         return [*self.random, *self.interruptions]
 
-    def _individual(self, name: Expr) -> float:
-        state = self._states[name]
-        return state.unit.scale / (1.0 if state.integer else self._size)
-
     def _speed(self, flows: list[p.Flow]) -> Expr:
         """On a bound, the flows that press against it carry only what the others bring."""
         assert self.continuous
@@ -119,50 +95,6 @@ class Jumps:
                 rates = [x * Throttle(gate, side * y) for x, y in zip(rates, pushes, strict=True)]
         self.formulas |= {rate_of(flow.name): x for flow, x in zip(flows, rates, strict=True)}
         return own + sum(flow.changes[state.symbol] * rate_of(flow.name) for flow in flows)
-
-    def _flow(self, flow: p.Flow) -> Move:
-        """One event moves one individual, or as many as the coefficients say."""
-        shares = [*flow.takes, *flow.gives]
-        scaled = [(name, x) for name, x in shares if not self._states[name].integer] or shares
-        plain = [name for name, coefficient in scaled if coefficient.is_Number]
-        is_scaled = any(not self._states[name].integer for name, _ in shares)
-        amount = self._individual(plain[0]) if plain else 1 / self._size if is_scaled else 1.0
-        after = {name: name + change * amount for name, change in flow.changes.items()}
-        room = [x for name, value in after.items() for x in self._room(name, value)]
-        allowed = sympy.And(flow.guard, *room, evaluate=False) if room else flow.guard
-        self.formulas[rate_of(flow.name)] = Rate(when(allowed, flow.rate))
-        if (count := count_of(flow.name)) in self.counts:
-            after[count] = count + amount
-        change = Change(tuple(after), tuple(after.values()), flow.span)
-        return Move(flow, (change,), rate_of(flow.name) / amount)
-
-    def _room(self, name: Expr, value: Expr) -> Iterator[Expr]:
-        state, grain = self._states[name], self.grains[name]
-        for bound, side in ((state.low, 1), (state.high, -1)):
-            if not bound.is_infinite and grain:
-                last = sympy.ceiling(side * bound / grain - _SLACK)
-                yield side * value / grain >= last - _SLACK
-            elif not bound.is_infinite:
-                yield side * value >= side * bound
-
-    def _event(self, event: p.Event) -> Move:
-        changes = []
-        for action in (p.Tally(event.name), *event.actions):
-            if isinstance(action, p.Stop):
-                changes.append(Change((STOPPED,), (sympy.S.One,), action.span))
-                break
-            if isinstance(action, p.Assign):
-                law = action.value if isinstance(action.value, p.Distribution) else None
-                values = law.arguments if law else (action.value,)
-                changes.append(
-                    Change((action.target,), values, action.span, law.name if law else "")
-                )
-            elif (count := count_of(action.event)) in self.counts:
-                changes.append(Change((count,), (count + 1,), event.span))
-        if not isinstance(event, p.RandomEvent):
-            return Move(event, tuple(changes), when(event.guard, sympy.S.One))
-        self.formulas[rate_of(event.name)] = Rate(when(event.guard, event.rate))
-        return Move(event, tuple(changes), rate_of(event.name))
 
     def _obstacles(self) -> Iterator[Diagnostic]:
         def cannot(what: str, span: Span, hint: str = _OTHER_VIEW) -> Diagnostic:
@@ -220,11 +152,6 @@ class Jumps:
         if isinstance(expr, Lookup):
             return any(table.steps and table.symbol == expr.args[0] for table in self.model.tables)
         return expr.is_Relational or isinstance(expr, sympy.floor | sympy.ceiling | sympy.sign)
-
-
-def first_stop(model: Model) -> p.Stop | None:
-    actions = (action for event in model.each(p.Event) for action in event.actions)
-    return next((action for action in actions if isinstance(action, p.Stop)), None)
 
 
 def _at_least_zero(x: Expr) -> Expr:

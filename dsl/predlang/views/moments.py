@@ -6,23 +6,12 @@ from dataclasses import dataclass
 import sympy
 from sympy import Expr
 
-from predlang.diagnostics import Span, fault
-from predlang.model.functions import TIME, Mean, Variance, parts, rate_of, symbol
+from predlang.diagnostics import fault
+from predlang.model.functions import TIME, Mean, Variance, parts, rate_of
 from predlang.model.quantities import Quantity
 from predlang.views import thresholds
 from predlang.views.markov import Jumps
-
-
-@dataclass(frozen=True)
-class Statistic:
-    """A mean() or var() inside an output. Later stages read its value from its slot."""
-
-    slot: Expr
-    argument: Expr
-    is_variance: bool
-    stage: int
-    span: Span
-    counts: bool
+from predlang.views.statistics import Statistics, shares_of
 
 
 @dataclass(frozen=True)
@@ -35,29 +24,16 @@ class Reported:
     counts: bool
 
 
-class Moments:
+class Moments(Statistics):
     def __init__(self, jumps: Jumps, quantities: Sequence[Quantity]) -> None:
+        super().__init__(jumps.formulas, jumps.counts)
         self._jumps = jumps
-        self.formulas: dict[Expr, Expr] = dict(jumps.formulas)
-        self._statistics: dict[Expr, Statistic] = {}
-        self._stages: dict[Expr, int] = {}
         self.reported = [one for quantity in quantities for one in self._reported(quantity)]
-
-    @property
-    def statistics(self) -> list[Statistic]:
-        return sorted(self._statistics.values(), key=lambda statistic: statistic.stage)
 
     def _reported(self, quantity: Quantity) -> list[Reported]:
         name = quantity.symbol
-        if labels := getattr(quantity, "labels", ()):
-            holds = (
-                sympy.Piecewise((1, sympy.Eq(name, at)), (0, True)) for at in range(len(labels))
-            )
-            names = (f"{quantity.name}[{label}]" for label in labels)
-            return [
-                Reported(x, quantity, y, False, False, False)
-                for x, y in zip(names, holds, strict=True)
-            ]
+        if shares := shares_of(quantity):
+            return [Reported(x, quantity, y, False, False, False) for x, y in shares.items()]
         formulas = self._jumps.formulas
         counts = not set(self._jumps.counts).isdisjoint(parts(name, through=formulas.get))
         if counts and self._degree(name, formulas) == "other":
@@ -65,19 +41,14 @@ class Moments:
             raise fault(
                 "E501", message, quantity.span, "write mean(count(...)), or use the stochastic view"
             )
-        self._stage(name, quantity.span)
+        self.stage(name, quantity.span)
         self._require_readable(quantity)
         tallies = {*self._jumps.counts, *(rate_of(x.name) for x in self._jumps.model.processes)}
         has_spread = tallies.isdisjoint(parts(name, through=formulas.get))
         return [Reported(quantity.name, quantity, name, has_spread, True, counts)]
 
     def without_statistics(self, expressions: Sequence[Expr]) -> list[Expr]:
-        return [expr for expr in expressions if not self._reads_statistic(expr)]
-
-    def _reads_statistic(self, expr: Expr) -> bool:
-        return any(
-            x.slot in parts(expr, through=self.formulas.get) for x in self._statistics.values()
-        )
+        return [expr for expr in expressions if not self.reads_statistic(expr)]
 
     def _require_readable(self, quantity: Quantity) -> None:
         jumps, name, hint = self._jumps, quantity.name, "the stochastic view can"
@@ -89,32 +60,9 @@ class Moments:
         roots = [quantity.symbol, *(x.argument for x in self._statistics.values())]
         for part in parts(*roots, through=self.formulas.get) if jumps.continuous else ():
             for bend in thresholds.bends(part):
-                if self._reads_statistic(bend) and jumps.reads([bend], jumps.continuous.symbol):  # type: ignore[union-attr]
+                if self.reads_statistic(bend) and jumps.reads([bend], jumps.continuous.symbol):  # type: ignore[union-attr]
                     message = f"the markov view cannot take the threshold on a mean in `{name}`"
                     raise fault("E501", message, quantity.span, hint)
-
-    def _stage(self, expr: Expr, span: Span) -> int:
-        """How many rounds of means come before this expression can be evaluated."""
-        if expr not in self._stages:
-            inner = [self._jumps.formulas[expr]] if expr in self.formulas else expr.args
-            stage = max((self._stage(x, span) for x in inner), default=0)
-            if isinstance(expr, Mean | Variance):
-                slot = symbol(f"statistic({len(self._statistics)})")
-                argument, counts = (
-                    self._with_slots(expr.args[0]),
-                    self._jumps.reads([expr], *self._jumps.counts),
-                )
-                self._statistics[expr] = Statistic(
-                    slot, argument, isinstance(expr, Variance), stage, span, counts
-                )
-                stage += 1
-            elif stage and expr in self.formulas:
-                self.formulas[expr] = self._with_slots(inner[0])
-            self._stages[expr] = stage
-        return self._stages[expr]
-
-    def _with_slots(self, expr: Expr) -> Expr:
-        return expr.xreplace({key: one.slot for key, one in self._statistics.items()})
 
     def _degree(self, expr: Expr, formulas: Mapping[Expr, Expr]) -> str:
         """`fixed` for all, `random`, `linear` in counts with fixed factors, or `other`."""

@@ -60,7 +60,7 @@ class Switchboard:
     def switches(self) -> list[Switch]:
         return list(self._switches.values())
 
-    def add_plain(self, kind: Literal["past", "rule"], argument: Expr, rare: bool) -> None:
+    def add_plain(self, kind: Literal["past", "rule", "sign"], argument: Expr, rare: bool) -> None:
         """One that no formula asks for. Its argument is smoothed later, by `smooth_plain`."""
         number = len(self._switches)
         self._switches[number, argument] = Switch(kind, argument, number, rare=rare)

@@ -13,7 +13,6 @@ from predlang.engines.ode import workspace as ws
 from predlang.engines.ode.jacobian import Jacobian
 from predlang.engines.ode.solve import Problem
 from predlang.model.functions import TIME, parts
-from predlang.model.model import Model
 from predlang.model.processes import TriggeredEvent
 from predlang.model.values import Values
 from predlang.native.derivatives import Magnitude, Tangent
@@ -33,12 +32,12 @@ class OdeProgram:
 
     def __init__(
         self,
-        model: Model,
+        ode: Ode,
         reported: Sequence[Expr],
         keeps_histories: bool = True,
         watches_report: bool = False,
     ) -> None:
-        self.ode = ode = Ode(model)
+        self.ode, model = ode, ode.model
         self.model, self.rules = ode.model, [*rules(ode)]
         self._delays = delays = Delays(ode, keeps_histories)
         slopes, report = ([*map(delays.resolved, x)] for x in (ode.derivatives, reported))
@@ -52,6 +51,7 @@ class OdeProgram:
         self._board = board = self._switchboard(required)
         self._slopes, signals = ([*map(board.smooth, x)] for x in (slopes, delays.signals))
         conditions = [board.truth(guard, jumps=False) for guard in guards]
+        self._extend_board(board)
         board.growing = watches_report
         report = [*map(board.smooth, report)]
 
@@ -77,11 +77,18 @@ class OdeProgram:
             [delays.before_start(x.duration, TIME) for x in ode.cohorts], {}
         )
         compiled = [module.actions(x, self.formulas, STOPPED) for x in actions]
+        self._add_kernels(module, board)
         self._addresses = {name: kernel.address for name, kernel in self.kernels.items()}
         self._events = np.zeros(len(actions), ws.EVENT)
         self._events["actions"] = [kernel.address for kernel in compiled]
         self._events["armed"] = True  # a condition that holds at the start fires
         self._events["triggered"] = [isinstance(x.event, TriggeredEvent) for x in ode.interruptions]
+
+    def _extend_board(self, board: Switchboard) -> None:
+        """For a solver that has further formulas to keep smooth."""
+
+    def _add_kernels(self, module: Module, board: Switchboard) -> None:
+        """For the same, before the module is compiled."""
 
     def _switchboard(self, required: list[Expr]) -> Switchboard:
         ode = self.ode
@@ -119,6 +126,8 @@ class OdeProgram:
         for record, tap in zip(records, self._delays.taps.values(), strict=False):
             for field in ("signal", "is_constant", "has_history"):
                 record[field] = getattr(tap, field)
+            # Recruits may be bunched against a break, so no step should pass over it.
+            record["landmark"] = not (tap.is_constant or tap.has_history)
         return records
 
     @cached_property

@@ -13,6 +13,7 @@ from predlang.engines.ode import workspace as ws
 from predlang.engines.ode.solve import Problem, Solution
 from predlang.model.model import Model
 from predlang.model.values import Values
+from predlang.views.deterministic import Ode
 
 DEFAULT_RTOL = 1e-10
 
@@ -22,7 +23,7 @@ class OdeSolver:
         self, model: Model, request: Request, reported: Sequence[Expr], watches_report: bool
     ) -> None:
         self._model, self._factor = model, request.from_equilibrium
-        self._program = OdeProgram(model, reported, self._factor is None, watches_report)
+        self._program = OdeProgram(Ode(model), reported, self._factor is None, watches_report)
         self._tolerances = {"rtol": request.rtol or DEFAULT_RTOL, "atol": request.atol or 0.0}
         if self._factor is not None:
             from predlang.analyses.deterministic.coexistence import Coexistence

@@ -22,7 +22,7 @@ from predlang.model.functions import TIME, Mean, Variance
 from predlang.model.model import Model
 from predlang.model.quantities import State
 from predlang.model.values import Values
-from predlang.views.markov import first_stop
+from predlang.views.moves import first_stop
 
 
 class _Solver:

@@ -47,11 +47,11 @@ def advance(w: Workspace, task: int, steps: int) -> None:
         _finish_step(w, True)
     else:
         if not run.started:
-            _stop_here(w)
+            stop_here(w)
         for _ in range(steps):
             if run.status > Status.RESTARTED.value or is_full(w) or trace_is_full(w):
                 return
-            _explicit_step(w)
+            explicit_step(w)
 
 
 @inner
@@ -60,7 +60,7 @@ def _shortest_step(w: Workspace) -> float:
 
 
 @inner
-def _explicit_step(w: Workspace) -> None:
+def explicit_step(w: Workspace) -> None:
     run, shortest = w.run[0], _shortest_step(w)
     end = min(run.t_stop, run.t_pause, max(run.t_break, run.t + shortest))
     run.h = max(min(run.h, run.longest_step), shortest)
@@ -159,7 +159,7 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
     if run.taps and elapsed > 0:
         _leave_step_behind(w, elapsed, crossing < np.inf)
     if run.status == Status.RUNNING.value and (must_stop or run.t >= run.t_break):
-        _stop_here(w)
+        stop_here(w)
     else:
         measure_noise(w)
     if run.steps > MOST_STEPS:
@@ -189,10 +189,14 @@ def _leave_step_behind(w: Workspace, elapsed: float, has_crossed: bool) -> None:
 
 @inner
 def _at_landmark(w: Workspace) -> bool:
-    """A pulse may hide at a landmark, so the step is taken again to end on it."""
-    found = False
+    """A pulse may hide at a landmark, so a step across one is taken again to end on the crossing."""
+    run, arguments, found = w.run[0], w.watch[ARGUMENTS], False
+    call(run.watched, run.t_next, w.vectors[Y_NEXT], w.inputs, arguments)
     for k in range(len(w.switches)):
-        found |= w.switches[k].crossed and w.switches[k].landmark
+        switch = w.switches[k]
+        found |= switch.landmark and (
+            switch.crossed or not switch.low <= arguments[k] <= switch.high
+        )
     for k in range(len(w.switches) if found else 0):
         w.switches[k].crossed = False
     return found
@@ -225,7 +229,7 @@ def _look_for_regrowth(w: Workspace) -> None:
 
 
 @inner
-def _stop_here(w: Workspace) -> None:
+def stop_here(w: Workspace) -> None:
     run = w.run[0]
     if run.stalls > _MOST_STALLS + 4 * len(w.switches):
         for k in range(len(w.switches)):

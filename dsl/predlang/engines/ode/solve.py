@@ -1,13 +1,12 @@
 """Setting up a problem and running it."""
 
-import logging
 import threading
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from predlang.engines.compiled import callback, is_first_use
+from predlang.engines.compiled import announce, callback
 from predlang.engines.ode import driver, stiff, store
 from predlang.engines.ode import workspace as ws
 from predlang.engines.ode.stiff import Floats, Jacobian
@@ -15,7 +14,6 @@ from predlang.engines.ode.workspace import Status, Workspace
 
 _WORK_BETWEEN_INTERRUPTS = 200_000
 _MOST_STORED = 120_000_000
-_UNANNOUNCED = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -40,10 +38,8 @@ class Solution:
     def __init__(self, problem: Problem, cancelled: threading.Event, forgets: bool = True) -> None:
         self._problem, self._cancelled = problem, cancelled
         self.workspace, self.stiff_steps = _workspace(problem), 0
-        self.run = self.workspace.run[0]
+        self.run, self._explicit_until = self.workspace.run[0], 0
         self.run["forgets"] = forgets
-        if _UNANNOUNCED.acquire(blocking=False) and is_first_use():
-            logging.getLogger("predlang").info("compiling the solver, once after installing")
         self._keep(problem.store.copy())
 
     @property
@@ -71,6 +67,7 @@ class Solution:
         return np.append(taken[:, 0, 0], self.run["t"]), taken[:, :, 1:]
 
     def _advance(self) -> None:
+        announce(driver.advance)
         run, steps = self.run, 1 + _WORK_BETWEEN_INTERRUPTS // (1 + len(self.state))
         while run["status"] < Status.FINISHED and not self._must_return():
             if self._store_is_full():
@@ -80,10 +77,15 @@ class Solution:
                 self._keep(store.doubled(self.workspace.store))
             driver.advance(self.workspace, driver.EXPLICIT, steps)
             if run["status"] == Status.STIFF:
-                before, run["status"] = int(run["steps"]), Status.RUNNING
-                if not self._must_pause():
-                    stiff.integrate(self.workspace, self._problem.jacobian, self._must_pause)
-                self.stiff_steps += int(run["steps"]) - before
+                self._go_implicit()
+
+    def _go_implicit(self) -> None:
+        run, before = self.run, int(self.run["steps"])
+        run["status"], run["stiff_steps"] = Status.RUNNING, 0
+        if before >= self._explicit_until and not self._must_pause():
+            if not stiff.integrate(self.workspace, self._problem.jacobian, self._must_pause):
+                self._explicit_until = 2 * int(run["steps"])
+            self.stiff_steps += int(run["steps"]) - before
 
     def _must_return(self) -> bool:
         is_traced = self.run["tracing"] and self.run["row"] == len(self.workspace.results)
@@ -99,11 +101,18 @@ class Solution:
     def _keep(self, kept: Floats) -> None:
         self.workspace, level = self.workspace._replace(store=kept), self.run["first_level"]
         if self.run["taps"]:
-            self.workspace.inputs[level - 2 : level] = callback(store.read).address, kept.ctypes.data
+            self.workspace.inputs[level - 2 : level] = (
+                callback(store.read).address,
+                kept.ctypes.data,
+            )
 
 
 def _workspace(problem: Problem) -> Workspace:
-    n, switches, signals = len(problem.rows[ws.Y]), len(problem.switches), len(problem.signal_floors)
+    n, switches, signals = (
+        len(problem.rows[ws.Y]),
+        len(problem.switches),
+        len(problem.signal_floors),
+    )
     run = np.zeros(1, ws.RUN)
     for name, value in problem.settings.items():
         run[name] = value

@@ -23,10 +23,11 @@ Floats = NDArray[np.floating[Any]]
 Jacobian = Callable[[float, Floats, Floats], Any]
 
 _SMALLEST = 1e-140  # Radau squares its scaled errors
+_LEAST_GAIN = 30  # step times rate; below this, many explicit steps are quicker than one here
 
 
-def integrate(w: Workspace, jacobian: Jacobian, must_pause: Callable[[], bool]) -> None:
-    """Go on to the next stop. The explicit method then starts again, and may hand back."""
+def integrate(w: Workspace, jacobian: Jacobian, must_pause: Callable[[], bool]) -> bool:
+    """Go on to the next stop, where the explicit method starts again. False if it was no gain."""
     from scipy.integrate import Radau
 
     run, v = w.run[0], w.vectors
@@ -56,7 +57,9 @@ def integrate(w: Workspace, jacobian: Jacobian, must_pause: Callable[[], bool]) 
         while _stepped(solver, min(run["shortest_lag"], run["longest_step"])):
             _hand_over(w, solver)
             if run["status"] != Status.RUNNING or solver.status != "running" or must_pause():
-                return
+                return True
+            if run["steps"] % 100 == 0 and solver.h_abs * abs(solver.J).max() < _LEAST_GAIN:
+                return False
             if len(w.stages):  # they have been recounted
                 solver.y, solver.f = v[Y].copy(), v[0].copy()
             if solver.LU_real is not None:  # rounding in the slopes, as the implicit step damps it
@@ -64,6 +67,7 @@ def integrate(w: Workspace, jacobian: Jacobian, must_pause: Callable[[], bool]) 
     # The explicit method finds out what is wrong here, or gets past it.
     run["status"], run["stiff_steps"] = Status.RUNNING, 0
     v[0] = slopes(run["t"], v[Y].copy())
+    return True
 
 
 def _stepped(solver: Any, longest: float) -> bool:

@@ -5,11 +5,17 @@ import io
 from matplotlib.figure import Figure
 
 from predlang.analyses.table import Role, Table
-from predlang.formats.plots import curves, distributions
+from predlang.formats.plots import curves, distributions, ensembles
 
 
 def figure(table: Table, title: str) -> Figure:
-    return (distributions if table.having(Role.SHARE) else curves).figure(table, title)
+    if table.having(Role.SHARE):
+        return distributions.figure(table, title)
+    if table.having(Role.REPLICATE) and not table.having(Role.VARIED):
+        return ensembles.figure(table, title)
+    if table.sample and len(table) == 1:
+        return ensembles.figure(Table(table.sample), title)
+    return curves.figure(table, title)
 
 
 def as_bytes(drawing: Figure, kind: str) -> bytes:

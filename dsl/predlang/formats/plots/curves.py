@@ -20,12 +20,17 @@ from predlang.formats.plots.canvas import (
     sheet,
     style_of,
 )
+from predlang.formats.plots.ensembles import add_paths
 
+_MOST_WITH_BANDS = 3
 _WIDE_RANGE = 1e4  # a quantity that spans this factor over a log axis gets one too
 
 
 def figure(table: Table, title: str) -> Figure:
-    varied, axes = changing(table.having(Role.VARIED)), changing(table.having(Role.AXIS))
+    varied, axes = (
+        changing(table.having(Role.VARIED, Role.REPLICATE)),
+        changing(table.having(Role.AXIS)),
+    )
     shown = table.having(Role.STATE, Role.OUTPUT)
     if axes and len(table) > len(list(groups(table, varied))):
         x, by = axes[-1], varied + axes[:-1]
@@ -81,12 +86,23 @@ def _draw(place: Axes, table: Table, x: Column, columns: list[Column], by: list[
         }
         marker = "o" if len(rows) <= 15 else ""
         place.plot(x.values[rows], y.values[rows], marker=marker, markersize=3.5, **style)
-        if len(lines) == 1 and (spread := spreads.get(f"{y.name}.sd")) and x.role is Role.AXIS:
+        if table.sample and len(lines) <= _MOST_WITH_BANDS:
+            add_paths(place, Table(table.sample), y.name, style["color"])
+        if (
+            len(lines) <= _MOST_WITH_BANDS
+            and (spread := spreads.get(f"{y.name}.sd"))
+            and x.role is Role.AXIS
+        ):
             band = (y.values[rows] + side * spread.values[rows] for side in (-1, 1))
             place.fill_between(
-                x.values[rows], *band, color=style["color"], alpha=0.15, lw=0, label="± 1 sd"
+                x.values[rows],
+                *band,
+                color=style["color"],
+                alpha=0.15,
+                lw=0,
+                label="± 1 sd" if len(lines) == 1 else None,
             )
-            if np.nanmax([0, *spread.values]) > 0:
+            if len(lines) == 1 and np.nanmax([0, *spread.values]) > 0:
                 place.legend(handles=place.collections[-1:], frameon=False, fontsize="small")
     values = np.concatenate([y.values[np.isfinite(y.values)] for y in columns])
     if x.logarithmic:

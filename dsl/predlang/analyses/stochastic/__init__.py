@@ -1,0 +1,1 @@
+"""`run` and `steady` in the stochastic view."""

@@ -1,0 +1,177 @@
+"""`steady` in the stochastic view: averages over time, once the start is forgotten."""
+
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from predlang.analyses.phases import Phases
+from predlang.analyses.request import Conditions, Request
+from predlang.analyses.stochastic.solver import PathSolver, Replicates
+from predlang.analyses.table import Table
+from predlang.analyses.wording import moment
+from predlang.diagnostics import Diagnostic, ModelError
+from predlang.engines.markov.rules import Fault
+from predlang.engines.markov.timeline import Beat, Schedule, Window
+from predlang.engines.ode.stiff import Floats
+from predlang.engines.stochastic.tally import Tally
+from predlang.model.model import Model
+from predlang.model.processes import ScheduledEvent
+from predlang.model.values import Values
+from predlang.views.refusals import unsolved
+
+_READINGS, _PILOTS = 48, 100
+_FEWEST_EVENTS, _MOST_PILOT_EVENTS, _LONGEST = 60, 6e7, 1e15
+
+
+@dataclass(frozen=True)
+class _Calendar:
+    """Readings in the second quarter of a span and in its second half, even over any period."""
+
+    quiet_after: float
+    period: float | None
+    phases: list[float]
+
+    def times(self, span: float) -> tuple[Floats, np.ndarray, float]:
+        """Sorted; the order that gives them by half, phase and reading; and their jitter."""
+        steps = np.arange(1, _READINGS + 1) / _READINGS
+        times = self.quiet_after + span * np.array([1 + steps, 2 + 2 * steps])[:, None] / 4
+        jitter = span / 4 / _READINGS
+        if self.period:
+            within = (
+                np.array(self.phases)[:, None]
+                if self.phases
+                else self.period * (steps * 29 % 1 + 1 / _READINGS)
+            )
+            times = np.ceil(times / self.period) * self.period + within
+            jitter = 0 if self.phases else self.period / _READINGS
+        times = np.broadcast_to(times, (2, len(self.phases) or 1, _READINGS))
+        order = np.argsort(times.ravel(), kind="stable")
+        return times.ravel()[order], np.argsort(order).reshape(times.shape), jitter
+
+
+class TimeAverage(PathSolver):
+    def __init__(self, model: Model, request: Request, conditions: Conditions) -> None:
+        if conditions.given is not None:
+            raise ModelError(
+                unsolved("--given in the stochastic view", None, "the markov view can")
+            )
+        self._phases, self._is_shown = Phases(model, conditions), request.distribution is not None
+        reported = [request.shown(model)] if self._is_shown else request.reported(model)
+        super().__init__(model, request, reported, whole_modes=self._is_shown)
+        self._settles = np.array([not output.reads_count for output in self.outputs.columns])
+        counts = set(self.program.paths.counts)
+        self._watched = np.array(
+            [counts.isdisjoint(model.parts(x)) for x in self.outputs.ingredients], bool
+        )
+
+    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
+        calendar = self._calendar(values)
+        with np.errstate(all="ignore"):
+            span, has_settled = self._span(calendar, values, cancelled)
+            times, order, jitter = calendar.times(span)
+            source = Replicates(self, values, times, self.replicates, cancelled, jitter)
+            table, drift = self._averages(source, values, order)
+            if self._is_shown:
+                table = Table(self.distribution(source, values, order[1]))
+        if not has_settled or drift > 5:
+            message = f"the means still change at {moment(self.model, times[-1])}, so there may be no long run"
+            table.notes.append(
+                Diagnostic("W601", message, hint="look at the course with `pred run`")
+            )
+        table.info |= self._info(source) | {
+            "averaged_over": [float(times[order[1].min()]), float(times[-1])]
+        }
+        self._phases.complete(table, calendar.phases, has_period=calendar.period is not None)
+        return table
+
+    def _calendar(self, values: Values) -> _Calendar:
+        windows = [Window(*map(values, (x.period, x.opens, x.closes))) for x in self.model.windows]
+        beats = [
+            Beat(values(x.first), values(x.period), values(x.last), 0)
+            for event in self.model.each(ScheduledEvent)
+            for x in event.beats
+        ]
+        schedule = Schedule(
+            values(self.model.clock.start), np.zeros(0), 0, windows, beats, None, False
+        )
+        try:
+            period = schedule.period
+        except Fault:
+            period = None
+        return _Calendar(schedule.last_change, period, self._phases.within(period, values))
+
+    def _span(
+        self, calendar: _Calendar, values: Values, cancelled: threading.Event
+    ) -> tuple[float, bool]:
+        """Doubled until a few paths no longer drift, and have forgotten where each one was."""
+        span, spent, before, was_calm = 4 * (calendar.period or 2.0**-10), 0, -1, False
+        while spent < _MOST_PILOT_EVENTS / (20 if self.program.drifts else 1) and span < _LONGEST:
+            times, order, jitter = calendar.times(span)
+            source = Replicates(self, values, times, _PILOTS, cancelled, jitter)
+            tally = Tally()
+            for block in source():
+                tally.add(_halves(block, order)[..., self._watched])
+            is_eventful = source.events >= _FEWEST_EVENTS * _PILOTS
+            is_calm = self._drift(tally) < 2.5 and (is_eventful or source.events == before)
+            # Paths that stay apart for good have each settled in a state of their own.
+            memory = (tally.variances[0] + tally.variances[1] - tally.variances[2]) / (
+                tally.variances[0] + tally.variances[1]
+            )
+            is_calm &= not ((0.5 < memory) & (memory < 0.98)).any()
+            if is_calm and was_calm and is_eventful:
+                return span, True
+            spent, before, was_calm = spent + source.events, source.events, is_calm
+            span *= 2 if is_eventful else 4
+        return span / 2, was_calm
+
+    def _drift(self, halves: Tally) -> float:
+        """The largest change between the halves, in standard errors."""
+        change, noise = (
+            np.abs(halves.means[2]),
+            halves.errors[2]
+            + 1e-7 * np.abs(halves.means[1])
+            + 1e-12 * np.nanmax([1e-290, *np.abs(halves.means[0]).ravel()]),
+        )
+        found = change / noise
+        return float(np.nanmax([0, *found.ravel()]) - np.sqrt(2 * np.log(max(found.size, 1))) / 2)
+
+    def _averages(
+        self, source: Replicates, values: Values, order: np.ndarray
+    ) -> tuple[Table, float]:
+        drifts, instants, halves = Tally(), Tally(), Tally()
+
+        def watched() -> Iterator[Floats]:
+            for block in source():
+                if drifts.total < self.replicates:
+                    drifts.add(_halves(block, order)[..., self._watched])
+                yield block
+
+        blocks, means = self.outputs.evaluated(watched, values)
+        for block in blocks:
+            instants.add(block[:, order[1], 1:])
+            halves.add(_halves(block, order))
+        average = np.nansum(instants.means * instants.counts, axis=1) / instants.counts.sum(axis=1)
+        errors = halves.errors[1]
+        if self.outputs.statistics:
+            errors = np.where(
+                [bool(x.statistics) for x in self.outputs.columns],
+                means.errors[order[1]].mean(axis=1),
+                errors,
+            )
+        found = (
+            np.where(self._settles, x, np.nan)
+            for x in (average, instants.variances.mean(axis=1), errors)
+        )
+        left_out = (instants.total - instants.counts.min(axis=(0, 1))) * self._settles
+        return Table(
+            [*self._columns(*found)], notes=[*self._undefined(left_out, means)]
+        ), self._drift(drifts)
+
+
+def _halves(block: Floats, order: np.ndarray) -> Floats:
+    """By replicate; then the earlier average, the later one and their difference; phase; output."""
+    values = block[:, order, 1:]
+    early, late = np.moveaxis(np.nansum(values, axis=3) / (~np.isnan(values)).sum(axis=3), 1, 0)
+    return np.stack([early, late, late - early], axis=1)

@@ -1,0 +1,141 @@
+"""The stochastic view of one model, compiled for the simulator."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import Expr
+
+from predlang.analyses.deterministic.outset import Outset
+from predlang.analyses.deterministic.program import OdeProgram
+from predlang.engines.ode import workspace as ws
+from predlang.engines.stochastic import tables
+from predlang.engines.stochastic.ensemble import Design
+from predlang.model.functions import TIME, parts
+from predlang.model.processes import TriggeredEvent
+from predlang.model.values import Values
+from predlang.native.kernels import Module
+from predlang.views.deterministic import STOPPED
+from predlang.views.forms import Blend, Nudged, Piece, Rate
+from predlang.views.stages import substages
+from predlang.views.stochastic import BUDGET, Paths
+from predlang.views.switches import Switchboard
+
+MOST_EVENTS, MOST_EVENTS_WITHOUT_END = 2_000_000_000, 30_000_000
+_STEP_COST = 30  # of the ODE solver, in events
+
+
+class PathProgram(OdeProgram):
+    def __init__(self, paths: Paths, reported: Sequence[Expr]) -> None:
+        self.paths, ode = paths, paths.between
+        self._triggers = [
+            at for at, x in enumerate(ode.interruptions) if isinstance(x.event, TriggeredEvent)
+        ]
+        self.drifts = any(slope != 0 for slope in ode.derivatives) or not self._is_stepwise()
+        if self.drifts:
+            ode.derivatives = (
+                *ode.derivatives[:-1],
+                -sympy.Add(*(jump.rate for jump in paths.jumps)),
+            )
+        super().__init__(ode, reported)
+
+    def _smoothed(self, board: Switchboard) -> list[Expr]:
+        values = [
+            *(jump.rate for jump in self.paths.jumps),
+            *(clock.speed for clock in self.paths.clocks),
+        ]
+        guards = (self.paths.between.interruptions[at].event.guard for at in self._triggers)
+        return [*map(board.smooth, values), *(board.truth(guard, jumps=False) for guard in guards)]
+
+    def _is_stepwise(self) -> bool:
+        """Whether time enters only through switches whose crossings can be foretold."""
+        ode = self.paths.between
+        board = Switchboard(ode.formulas, ode.model.tables, ())
+        watched = self._smoothed(board)
+        for interruption in ode.interruptions:
+            board.truth(interruption.event.guard, jumps=False)
+        if TIME in parts(*watched, through=board.formulas.get):
+            return False
+        return all(_is_line(switch.argument, board.formulas) for switch in board.switches)
+
+    def _extend_board(self, board: Switchboard) -> None:
+        self._watched = self._smoothed(board)
+        alarms = [BUDGET] if self.drifts else []
+        alarms += [
+            x.named("due") - x.named("development") for x in self.paths.clocks if x.is_integrated
+        ]
+        for alarm in alarms:
+            board.add_plain("sign", alarm, rare=True)
+
+    def _add_kernels(self, module: Module, board: Switchboard) -> None:
+        paths, moves = self.paths, [*self.paths.jumps, *self.paths.maturations]
+        watches = [module.formulas([expr], board.formulas) for expr in self._watched]
+        actions = [
+            module.actions(x, self.formulas, STOPPED)
+            for x in (*(x.assignments for x in moves), paths.beginning)
+        ]
+        self._watches = np.zeros(len(watches), tables.WATCH)
+        self._watches["kernel"] = [kernel.address for kernel in watches]
+        self._watches["event"][len(moves) :] = self._triggers
+        self._moves, self._beginning = np.zeros(len(moves), tables.MOVE), actions[-1].address
+        self._moves["kernel"] = [kernel.address for kernel in actions[:-1]]
+
+        readers = defaultdict(list)
+        for watch, expr in enumerate(self._watched):
+            for part in parts(expr, through=board.formulas.get):
+                readers[part].append(watch)
+        for clock in paths.clocks:
+            readers[clock.state.symbol].append(len(paths.jumps) + clock.number)
+        shifting = set(parts(*(x.argument for x in board.switches), through=board.formulas.get))
+        links: list[int] = []
+        for record, move in zip(self._moves, moves, strict=True):
+            written = [name for name in dict(move.assignments) if name in self._position]
+            record["first"], record["middle"] = len(links), len(links) + len(written)
+            links += [self._position[name] for name in written]
+            links += sorted({watch for name in written for watch in readers[name]}, reverse=True)
+            record["last"], record["shifts_clock"] = (
+                len(links),
+                self.drifts or not shifting.isdisjoint(written),
+            )
+        self._links = np.array(links, np.int64)
+
+    def design(
+        self, values: Values, outset: Outset, end: float, seed: int, rtol: float, jitter: float = 0
+    ) -> Design:
+        paths, start = self.paths, values(self.model.clock.start)
+        problem = self.problem(values, outset, start, end, {"rtol": rtol, "atol": 0.0})
+        problem.rows[ws.SCALE][self._position[BUDGET]] = 1
+        clocks = np.zeros(len(paths.clocks), tables.CLOCK)
+        for record, clock in zip(clocks, paths.clocks, strict=True):
+            record["development"], record["is_integrated"] = (
+                self._position[clock.variables[0]],
+                clock.is_integrated,
+            )
+            problem.rows[ws.SCALE][record["development"]] = 1
+        plan: Any = np.zeros(1, tables.PLAN)
+        plan["seed"], plan["jitter"], plan["beginning"] = seed, jitter, self._beginning
+        plan["rates"], plan["stages"], plan["budget"] = (
+            len(paths.jumps),
+            len(clocks),
+            self._position[BUDGET],
+        )
+        most = MOST_EVENTS if end < np.inf else MOST_EVENTS_WITHOUT_END
+        plan["most_events"] = most // _STEP_COST if self.drifts else most
+        problem = replace(problem, settings=problem.settings | {"stays_explicit": True})
+        shapes = [substages(clock.state) for clock in paths.clocks]
+        return Design(
+            problem, plan, self._watches, self._moves, self._links, clocks, shapes, self.drifts
+        )
+
+
+def _is_line(expr: Expr, formulas: Mapping[Expr, Expr]) -> bool:
+    """In time, while the switches hold their levels."""
+    inner = [formulas[expr]] if expr in formulas else expr.args
+    timed = [part for part in inner if TIME in parts(part, through=formulas.get)]
+    keeps_lines = expr.is_Add or expr.is_Symbol or isinstance(expr, Nudged | Rate | Blend | Piece)
+    if timed and not (keeps_lines or (expr.is_Mul and len(timed) == 1)):
+        return False
+    return all(_is_line(part, formulas) for part in timed)

@@ -1,0 +1,132 @@
+"""What `run` and `steady` share: the compiled model, its replicates, and columns of means."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from predlang.analyses.deterministic.outset import Outset
+from predlang.analyses.request import Request
+from predlang.analyses.stochastic import faults
+from predlang.analyses.stochastic.histogram import histogram
+from predlang.analyses.stochastic.outputs import Means, Output, Outputs, Source
+from predlang.analyses.stochastic.program import PathProgram
+from predlang.analyses.table import Column, Role, column_for
+from predlang.diagnostics import Diagnostic
+from predlang.engines.ode.stiff import Floats
+from predlang.engines.stochastic.ensemble import Mishap, blocks
+from predlang.model.model import Model
+from predlang.model.quantities import Quantity
+from predlang.model.values import Values
+from predlang.views.stochastic import Paths
+
+DEFAULT_REPLICATES, DEFAULT_RTOL = 1000, 1e-8
+_MOST_KEPT = 2_000_000  # numbers; a larger ensemble is simulated again when it is needed again
+
+
+class Replicates:
+    """A source of blocks, which counts the events in them."""
+
+    def __init__(
+        self,
+        solver: "PathSolver",
+        values: Values,
+        times: Floats,
+        count: int,
+        cancelled: threading.Event,
+        jitter: float = 0,
+    ) -> None:
+        self._solver, self._times, self._count, self._cancelled = solver, times, count, cancelled
+        outset = Outset({state.symbol: values.start(state) for state in solver.model.states})
+        self._design = solver.program.design(
+            values, outset, times[-1], solver.seed, solver.rtol, jitter
+        )
+        self._kept: list[Floats] | None = None
+        self.events = 0
+
+    def __call__(self) -> Iterator[Floats]:
+        if self._kept is not None:
+            yield from self._kept
+            return
+        solver, kept, self.events = self._solver, [], 0
+        is_small = self._count * len(self._times) * (1 + self._design.problem.width) <= _MOST_KEPT
+        try:
+            for block in blocks(
+                self._design, self._times, self._count, solver.jobs, self._cancelled
+            ):
+                self.events += block.events
+                kept += [block.rows] if is_small else []
+                yield block.rows
+        except Mishap as mishap:
+            raise faults.explained(mishap, solver.program, solver.seed) from None
+        self._kept = kept if is_small else None
+
+
+class PathSolver:
+    def __init__(
+        self, model: Model, request: Request, reported: Sequence[Quantity], whole_modes: bool
+    ) -> None:
+        self.model, self.jobs, self.rtol = model, request.jobs, request.rtol or DEFAULT_RTOL
+        self.seed, self._size = request.chosen_seed, request.size or 1.0
+        self.replicates = int(request.replicates or DEFAULT_REPLICATES)
+        paths = Paths(model, self._size)
+        self.outputs = Outputs(paths, reported, whole_modes)
+        self.program = PathProgram(paths, self.outputs.ingredients)
+
+    def distribution(self, source: Source, values: Values, groups: np.ndarray) -> list[Column]:
+        """Of the only output. Each row of `groups` lists the times that are taken together."""
+        (output,), state = self.outputs.columns, self.outputs.columns[0].quantity
+
+        def picked() -> Iterator[Floats]:
+            for block in self.outputs.evaluated(source, values)[0]:
+                yield block[:, groups.T, 1].reshape(-1, len(groups)) / state.unit.scale
+
+        is_counted = bool(self.program.paths.grains.get(output.value))
+        return histogram(
+            picked, column_of(output, np.zeros(0)), getattr(state, "labels", ()), is_counted
+        )
+
+    def _info(self, source: Source) -> dict[str, Any]:
+        drifts = self.program.drifts
+        return {
+            "view": "stochastic",
+            "method": "exact simulation" + (", with DOP853 between events" if drifts else ""),
+            **({"rtol": self.rtol} if drifts else {}),
+            "seed": self.seed,
+            "replicates": self.replicates,
+            "size": self._size,
+            "events": getattr(source, "events", 0),
+        }
+
+    def _columns(self, means: Floats, variances: Floats, errors: Floats) -> Iterator[Column]:
+        """From arrays by row and output."""
+        for output, mean, variance, error in zip(
+            self.outputs.columns, means.T, variances.T, errors.T, strict=True
+        ):
+            yield column_of(output, mean)
+            if not output.is_share:
+                yield column_of(
+                    output, np.sqrt(variance) + (np.nan if output.reads_rate else 0), ".sd"
+                )
+            yield column_of(output, error, ".se")
+
+    def _undefined(self, left_out: Floats, means: Means) -> Iterator[Diagnostic]:
+        named = [(f"`{x.name}`", x.quantity.span) for x in self.outputs.columns]
+        named += [("the argument of a mean() or var()", x.span) for x in self.outputs.statistics]
+        for (name, span), count in zip(named, [*left_out, *means.left_out], strict=True):
+            if count:
+                message = f"{name} is undefined in up to {count:.0f} of {self.replicates} replicates, which are left out of its mean"
+                yield Diagnostic(
+                    "W602", message, span, "this is expected of a ratio that can be 0/0"
+                )
+
+    def _errors(self, sampled: Floats, means: Means) -> Floats:
+        uses_means = np.array([bool(x.statistics) for x in self.outputs.columns])
+        return np.where(uses_means, means.errors, sampled) if uses_means.any() else sampled
+
+
+def column_of(output: Output, values: Floats, suffix: str = "") -> Column:
+    column = replace(column_for(output.quantity, values), name=output.name + suffix)
+    return replace(column, role=Role.SPREAD) if suffix else column

@@ -1,0 +1,1 @@
+"""Exact sample paths. Between jumps it relies on the ODE solver."""

@@ -1,0 +1,152 @@
+"""Replicates in blocks, on all cores, handed over in their order whatever the number of cores."""
+
+import collections
+import logging
+import os
+import threading
+from collections.abc import Iterator
+from concurrent import futures
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from predlang.engines.compiled import announce, callback
+from predlang.engines.ode.solve import Problem, Solution
+from predlang.engines.ode.stiff import Floats
+from predlang.engines.ode.workspace import Status
+from predlang.engines.stochastic import services, tables
+from predlang.engines.stochastic.tables import Simulator, Trouble
+
+MOST_INDIVIDUALS = 100_000_000  # in stages with ages, in one replicate
+_BLOCK_NUMBERS, _LARGEST_BLOCK = 200_000, 2000
+_PROGRESS = logging.getLogger("predlang.progress")
+
+
+@dataclass(frozen=True)
+class Design:
+    problem: Problem
+    plan: Any  # one PLAN
+    watches: Any
+    moves: Any
+    links: Any
+    clocks: Any
+    shapes: list[int]  # for each stage, its substages, or 0 if its duration is fixed
+    drifts: bool
+
+
+@dataclass
+class Mishap(Exception):
+    solution: Solution
+    plan: Any
+
+
+@dataclass(frozen=True)
+class Block:
+    rows: Floats  # by replicate, time and column; the first column is when it was read
+    events: int
+
+
+def blocks(
+    design: Design, times: Floats, replicates: int, jobs: int | None, cancelled: threading.Event
+) -> Iterator[Block]:
+    # Sums are rounded block by block, so the size must not depend on the cores.
+    size = int(
+        np.clip(
+            min(_BLOCK_NUMBERS // (len(times) * (1 + design.problem.width)), replicates // 40),
+            1,
+            _LARGEST_BLOCK,
+        )
+    )
+    workers, runner = jobs or os.cpu_count() or 1, _Runner(design, times, cancelled)
+    pool, waiting = futures.ThreadPoolExecutor(workers), collections.deque[futures.Future[Block]]()
+    firsts = iter(range(0, replicates, size))
+    try:
+        for done in range(0, replicates, size):
+            while len(waiting) < 3 * workers and (first := next(firsts, None)) is not None:
+                waiting.append(pool.submit(runner.block, first, min(size, replicates - first)))
+            while not futures.wait([waiting[0]], 0.05).done:
+                if cancelled.is_set():
+                    runner.cancel()
+            yield waiting.popleft().result()
+            _PROGRESS.debug("replicates", extra={"share": min((done + size) / replicates, 1)})
+    finally:
+        runner.cancel()
+        pool.shutdown(cancel_futures=True)
+
+
+class _Runner:
+    def __init__(self, design: Design, times: Floats, cancelled: threading.Event) -> None:
+        self._design, self._times, self._cancelled = design, times, cancelled
+        self._own, self._room = threading.local(), 64
+        self._plans: list[Any] = []
+        self._is_cancelled = False
+        if design.drifts:
+            from predlang.engines.stochastic.drifting import drift as simulate
+        else:
+            from predlang.engines.stochastic.jumping import jump as simulate  # type: ignore[assignment]
+        self._simulate = simulate
+        announce(simulate)
+        self._serve = callback(services.serve).address
+
+    def cancel(self) -> None:
+        self._is_cancelled = True
+        for plan in self._plans:
+            plan["cancelled"] = True
+
+    def block(self, first: int, count: int) -> Block:
+        own, out = self._own, np.empty((count, len(self._times), 1 + self._design.problem.width))
+        events = np.zeros(count, np.int64)
+        while True:
+            if getattr(own, "room", 0) < self._room:
+                self._equip(own, self._room)
+            simulator = own.simulator
+            simulator.plan["cancelled"] |= self._is_cancelled
+            self._simulate(own.solution.workspace, own.fresh, simulator, first, out, events)
+            status, needed = own.solution.run["status"], int(simulator.memory[tables.OVERFLOWED])
+            if status == Status.FINISHED and not needed:
+                return Block(out, int(events.sum()))
+            if needed * len(self._design.shapes) > MOST_INDIVIDUALS:
+                own.solution.run["status"] = Trouble.CROWDED
+            elif needed:
+                self._room = max(
+                    self._room, min(4 * needed, MOST_INDIVIDUALS // len(self._design.shapes))
+                )
+                continue
+            own.room = 0  # the next block must not write over what the message will read
+            raise Mishap(own.solution, simulator.plan[0])
+
+    def _equip(self, own: Any, room: int) -> None:
+        design, plan = self._design, self._design.plan.copy()
+        memory = np.zeros(tables.HEADER + len(design.shapes) * (tables.HEAP + room))
+        memory[tables.ROOM], memory[tables.HEADER + tables.SHAPE :: tables.HEAP + room] = (
+            room,
+            design.shapes,
+        )
+        sums, soonest = (
+            np.full(2 << int(max(plan[x][0] - 1, 0)).bit_length(), y)
+            for x, y in (("rates", 0.0), ("stages", np.inf))
+        )
+        own.simulator = Simulator(
+            plan,
+            design.watches,
+            design.moves,
+            design.links,
+            design.clocks,
+            sums,
+            soonest,
+            memory,
+            self._times,
+        )
+        own.solution, own.fresh = (
+            Solution(design.problem, self._cancelled),
+            Solution(design.problem, self._cancelled).workspace,
+        )
+        level = own.solution.run["first_level"]
+        own.fresh.inputs[level - 2 : level] = self._serve, memory.ctypes.data
+        results = np.zeros((len(self._times), 1 + design.problem.width))
+        own.solution.workspace = own.solution.workspace._replace(
+            times=self._times.copy(), results=results
+        )
+        own.room = room
+        self._plans.append(plan)

@@ -1,0 +1,106 @@
+"""Paths on which nothing moves between jumps. Time enters only by switches that are lines in it."""
+
+import numpy as np
+
+from predlang.engines.compiled import call, entry, inner
+from predlang.engines.ode.levels import read_levels
+from predlang.engines.ode.reporting import report_until
+from predlang.engines.ode.scan import margin, mark_crossed
+from predlang.engines.ode.schedule import instant
+from predlang.engines.ode.stops import fail, settle
+from predlang.engines.ode.workspace import ARGUMENTS, EPS, Status, Workspace, Y
+from predlang.engines.stochastic import random
+from predlang.engines.stochastic.moves import begin, chosen, goes_on, make, maturing, refresh_all
+from predlang.engines.stochastic.tables import Simulator, Trouble
+
+
+@entry
+def jump(
+    w: Workspace, fresh: Workspace, s: Simulator, first: int, out: np.ndarray, events: np.ndarray
+) -> None:
+    for number in range(len(out)):
+        begin(w, fresh, s, first + number)
+        _path(w, s)
+        if not keep(w, s, out[number]):
+            return
+        events[number] = s.plan[0].events
+
+
+@inner
+def keep(w: Workspace, s: Simulator, out: np.ndarray) -> bool:
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            out[row, column] = w.results[row, column]
+    return w.run[0].status == Status.FINISHED.value
+
+
+@inner
+def finish(w: Workspace) -> None:
+    read_levels(w, w.run[0].t, w.vectors[Y])
+    report_until(w, np.inf, False)
+    w.run[0].status = Status.FINISHED.value
+
+
+@inner
+def _path(w: Workspace, s: Simulator) -> None:
+    run, plan = w.run[0], s.plan[0]
+    _stop(w, s)
+    while goes_on(w, s):
+        t_jump = run.t + random.exponential(s.memory) / s.sums[1]
+        t_fixed = min(run.t_stop, plan.t_switch, s.soonest[1])
+        t = min(t_jump, t_fixed)
+        if t == np.inf:
+            fail(w, Trouble.NEVER_STOPS.value, 0)
+            return
+        if run.row < len(w.times) and w.times[run.row] < t:
+            report_until(w, t - instant(w, t) if t == t_fixed else t, False)
+        run.t, must_stop = t, False
+        if t_jump < t_fixed:
+            must_stop = make(w, s, chosen(s))
+        else:
+            while s.soonest[1] <= t + 4 * instant(w, t) and run.status < Status.FINISHED.value:
+                if make(w, s, maturing(s)):
+                    must_stop = True
+                    refresh_all(w, s)
+            must_stop |= t + instant(w, t) >= min(run.t_stop, plan.t_switch)
+        if must_stop and run.status < Status.FINISHED.value:
+            _stop(w, s)
+
+
+@inner
+def _stop(w: Workspace, s: Simulator) -> None:
+    run, plan, y, arguments = w.run[0], s.plan[0], w.vectors[Y], w.watch[ARGUMENTS]
+    if not run.stopped:
+        if run.started and run.t >= plan.t_switch:
+            _pass_switch(w)
+        settle(w)
+        plan.events += 1
+    if run.status > Status.FINISHED.value:
+        return
+    if run.stopped or run.t + instant(w, run.t) >= run.t_end:
+        refresh_all(w, s)
+        if run.status < Status.FINISHED.value:
+            finish(w)
+        return
+    refresh_all(w, s)
+    plan.t_switch, ahead = np.inf, 1 + abs(run.t)
+    call(run.watched, run.t, y, w.inputs, arguments)
+    call(run.watched, run.t + ahead, y, w.inputs, w.watch[0])
+    for k in range(len(w.switches)):
+        slope = (w.watch[0, k] - arguments[k]) / ahead
+        if slope != 0 and slope == slope:
+            edge = w.switches[k].high if slope > 0 else w.switches[k].low
+            plan.t_switch = min(plan.t_switch, run.t + max((edge - arguments[k]) / slope, 0.0))
+
+
+@inner
+def _pass_switch(w: Workspace) -> None:
+    """Rounding may have left the time a hair short of the edge."""
+    run, arguments = w.run[0], w.watch[ARGUMENTS]
+    hair = max(EPS * abs(run.t), 1e-30)
+    for _ in range(20):
+        call(run.watched, run.t, w.vectors[Y], w.inputs, arguments)
+        if margin(w, arguments, False) < 0 or run.t >= run.t_stop:
+            break
+        run.t, hair = min(run.t + hair, run.t_stop), 2 * hair
+    mark_crossed(w, arguments)

@@ -1,0 +1,97 @@
+"""Flows and events as jumps of individuals, for both the Markov and the stochastic view."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy
+from sympy import Expr
+
+from predlang.model import processes as p
+from predlang.model.functions import count_of, rate_of, when
+from predlang.model.model import Model
+from predlang.views.deterministic import STOPPED
+from predlang.views.forms import Change, Rate
+
+_SLACK = sympy.Float(1e-9)  # of one individual
+
+
+@dataclass(frozen=True)
+class Move:
+    process: p.Process
+    changes: tuple[Change, ...]
+    pace: Expr  # the rate of a random move; the condition of any other
+
+
+class Moves:
+    def __init__(
+        self, model: Model, size: float, moving: set[Expr], counts: tuple[Expr, ...]
+    ) -> None:
+        """`moving` are the states with continuous change."""
+        self.model, self.counts, self._size = model, counts, size
+        self.formulas = dict(model.formulas)
+        self._states = {state.symbol: state for state in model.states}
+        flows = model.each(p.Flow)
+        self.smooth_flows = [
+            flow for flow in flows if flow.changes and flow.changes.keys() <= moving
+        ]
+        touched = {state for flow in flows for state, _ in (*flow.takes, *flow.gives)} - moving
+        # The distance between a state's values; 0 if it may have any.
+        self.grains = {
+            name: 1.0
+            if state.labels
+            else self._individual(name) * (state.integer or name in touched)
+            for name, state in self._states.items()
+        }
+
+    def _individual(self, name: Expr) -> float:
+        state = self._states[name]
+        return state.unit.scale / (1.0 if state.integer else self._size)
+
+    def _flow(self, flow: p.Flow) -> Move:
+        """One event moves one individual, or as many as the coefficients say."""
+        shares = [*flow.takes, *flow.gives]
+        scaled = [(name, x) for name, x in shares if not self._states[name].integer] or shares
+        plain = [name for name, coefficient in scaled if coefficient.is_Number]
+        is_scaled = any(not self._states[name].integer for name, _ in shares)
+        amount = self._individual(plain[0]) if plain else 1 / self._size if is_scaled else 1.0
+        after = {name: name + change * amount for name, change in flow.changes.items()}
+        room = [x for name, value in after.items() for x in self._room(name, value)]
+        allowed = sympy.And(flow.guard, *room, evaluate=False) if room else flow.guard
+        self.formulas[rate_of(flow.name)] = Rate(when(allowed, flow.rate))
+        if (count := count_of(flow.name)) in self.counts:
+            after[count] = count + amount
+        change = Change(tuple(after), tuple(after.values()), flow.span)
+        return Move(flow, (change,), rate_of(flow.name) / amount)
+
+    def _room(self, name: Expr, value: Expr) -> Iterator[Expr]:
+        state, grain = self._states[name], self.grains[name]
+        for bound, side in ((state.low, 1), (state.high, -1)):
+            if not bound.is_infinite and grain:
+                last = sympy.ceiling(side * bound / grain - _SLACK)
+                yield side * value / grain >= last - _SLACK
+            elif not bound.is_infinite:
+                yield side * value >= side * bound
+
+    def _event(self, event: p.Event) -> Move:
+        changes = []
+        for action in (p.Tally(event.name), *event.actions):
+            if isinstance(action, p.Stop):
+                changes.append(Change((STOPPED,), (sympy.S.One,), action.span))
+                break
+            if isinstance(action, p.Assign):
+                law = action.value if isinstance(action.value, p.Distribution) else None
+                values = law.arguments if law else (action.value,)
+                changes.append(
+                    Change((action.target,), values, action.span, law.name if law else "")
+                )
+            elif (count := count_of(action.event)) in self.counts:
+                changes.append(Change((count,), (count + 1,), event.span))
+        if not isinstance(event, p.RandomEvent):
+            return Move(event, tuple(changes), when(event.guard, sympy.S.One))
+        self.formulas[rate_of(event.name)] = Rate(when(event.guard, event.rate))
+        return Move(event, tuple(changes), rate_of(event.name))
+
+
+def first_stop(model: Model) -> p.Stop | None:
+    actions = (action for event in model.each(p.Event) for action in event.actions)
+    return next((action for action in actions if isinstance(action, p.Stop)), None)
