@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, special
+
 from support import close, failure, run
 
 
@@ -54,7 +55,8 @@ def test_a_lag_that_suddenly_reaches_far_back():
 
 
 def test_a_short_pulse_is_passed_on():
-    text = "state x = 0; state y = 0; x' = -x; y' = x(t - 40); event e on 5 { x = 1000 }; event f on 5.001 { x = 0 }"
+    text = "state x = 0; state y = 0; x' = -x; y' = x(t - 40); event e on 5 { x = 1000 }; "
+    text += "event f on 5.001 { x = 0 }"
     assert run(text, times=[100]).y[0] == close(-1000 * np.expm1(-0.001), rel=1e-8)
 
 
@@ -67,13 +69,15 @@ def test_a_lagged_definition_has_its_own_history():
 
 
 def test_an_event_triggered_by_the_past():
-    text = "state x = 0; state when_ = 0; x' = 1 + x; event e when x(t - 2) > 3 { when_ = t + x(t - 2) }"
+    text = "state x = 0; state when_ = 0; x' = 1 + x; "
+    text += "event e when x(t - 2) > 3 { when_ = t + x(t - 2) }"
     assert run(text, times=[9]).when_[0] == close(5 + np.log(4), rel=1e-9)
 
 
 def test_a_stiff_model_with_a_lag():
     rate = optimize.brentq(lambda r: r * (1 + r / 1e6) + 0.2 * np.exp(-r), -1, 0, xtol=1e-15)
-    text = f"state x = 1; state y = {rate!r}; history x = exp({rate!r}*t); x' = y; y' = -1e6*(y + 0.2*x(t - 1))"
+    text = f"state x = 1; state y = {rate!r}; history x = exp({rate!r}*t); x' = y; "
+    text += "y' = -1e6*(y + 0.2*x(t - 1))"
     assert run(text, times=[8]).x[0] == close(np.exp(8 * rate))
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import close, failure, run, steady
 
 import predlang
+from support import close, failure, run, steady
 
 LINE = "param d = 4; population p { stage E = 0 lasts d; stage L = 0 lasts 3; stage A = 0 }\n"
 FIXED = "use durations = fixed\n"
@@ -42,7 +42,8 @@ def test_a_spray_thins_all_ages_and_spares_later_recruits():
 
 
 def test_leaving_the_last_stage_is_death():
-    text = "population p { stage J = 0 lasts 2 as fixed; stage A = 0 lasts 5 as erlang(3) }; flow b: -> J at 2"
+    text = "population p { stage J = 0 lasts 2 as fixed; "
+    text += "stage A = 0 lasts 5 as erlang(3) }; flow b: -> J at 2"
     assert list(steady(text)[["J", "A"]]) == close([4, 10])
 
 
@@ -54,10 +55,8 @@ def test_a_stage_keeps_its_digits_as_it_falls_towards_zero():
 
 @pytest.mark.parametrize("law", ["exponential", "erlang(3)", "fixed"])
 def test_a_constant_harvest_empties_a_stage_and_no_more(law):
-    text = (
-        LINE
-        + "set E = 1; flow take: E -> at 2; flow b: -> E at 0.5; output n = count(take); output all = p"
-    )
+    text = LINE + "set E = 1; flow take: E -> at 2; flow b: -> E at 0.5\n"
+    text += "output n = count(take); output all = p"
     row = run(text, times=[30], use=f"durations={law}").iloc[0]
     assert [row.E, row.n + row["all"]] == close([0, 16], abs=1e-6)
 
@@ -191,3 +190,45 @@ def test_exponential_stages_in_the_markov_view():
 def test_faults(text, code, words):
     found = failure(run, text, until=9)
     assert (found.code, words in found.message) == (code, True), found
+
+
+def two_stages(speed, first, second):
+    stages = f"stage E = 0 lasts {first}/s; stage L = 0 lasts {second}/s; stage A = 0"
+    return FIXED + f"{speed}; population p {{ {stages} }}; flow b: -> E at 1; output total = p\n"
+
+
+NIGHTS = "window s every 1 from 0.25 to 0.75"
+
+
+def test_none_are_lost_over_many_winters():
+    found = run(two_stages("s = max(5 + 12*sin(2*pi*t/365), 0)", 100, 200), times=[800, 4000])
+    assert list(found.total) == close([800, 4000])
+
+
+def test_development_by_day_only_does_not_drift():
+    # At midnight the oldest has had 2.1 of daylight: four whole days, and the last 0.1 of another.
+    assert list(run(two_stages(NIGHTS, 2.1, 1.13), times=[20, 1000]).E) == close([4.35] * 2, 1e-8)
+
+
+def test_those_that_finish_at_dusk_mature_at_dusk():
+    row = steady(two_stages(NIGHTS, 2, 1.13) + "flow d: A -> at A")
+    assert list(row[["period", "E.min", "E.max", "A"]]) == close([1, 3.5, 4, 1], 1e-8)
+
+
+def test_linked_copies_stand_still_together():
+    text = TWO.replace("lasts 4", "lasts 3/(1 - (2 < t < 6))") + "remove back; remove death"
+    stayed = (np.exp(-0.9) - np.exp(-2.1)) / 0.3 + 2 * np.exp(-2.1) + np.exp(-0.9)
+    row = run(FIXED + text, times=[10]).iloc[0]
+    assert [row["A[1]"], row["A[2]"]] == close([stayed, 7 - stayed], 1e-8)
+
+
+def test_development_that_stops_for_good():
+    text = "population p { stage J = 1 lasts 30/max(5 - t, 0) as fixed }"
+    row = steady(text + "; flow b: -> J at 1; flow d: J -> at 0.01*J")
+    assert (row.regime, row.J) == ("equilibrium", close(100))
+
+
+@pytest.mark.parametrize("law", ["erlang(3)", "fixed"])
+def test_negative_recruitment_is_pointed_out(law):
+    found = failure(run, LINE + "flow b: -> E at 1 - t", until=9, use=f"durations={law}")
+    assert (found.code, "rate is negative" in found.message) == ("E603", True)

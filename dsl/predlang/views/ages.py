@@ -17,6 +17,7 @@ Assignments = list[tuple[Expr, Expr]]
 # stay. Those that come in meanwhile mature as one lump, and so never at an infinite rate.
 _STANDSTILL = 1e-3
 _MOST_BUNCHED = 1e9  # only a trial step that overshoots into a standstill meets this
+_JITTERY = 10  # substages; later ones take too long to fill to notice rounding in the recruits
 
 
 @dataclass(eq=False)
@@ -50,10 +51,12 @@ class Erlang:
 
     @property
     def formulas(self) -> dict[Expr, Expr]:
-        state = self.ledger.state
+        state, named = self.ledger.state, self.ledger.named
         return {
             state.symbol: sympy.Add(*self.members),
             maturing(state): self.speed * self.members[-1],
+            named("recruits again"): named("recruits"),
+            named("jitter"): named("recruits") - named("recruits again"),
         }
 
     @property
@@ -63,6 +66,9 @@ class Erlang:
         arrivals = [(_substages(other), rate) for other, rate in ledger.arrivals]
         for at, member in enumerate(self.members):
             moved = sum(Rate(rate * others[at]) for others, rate in arrivals)
+            # Zero, but with the rounding error of the recruits, which the first substages inherit
+            # when they fill from next to nothing.
+            moved += ledger.named("jitter") if 0 < at < _JITTERY else 0
             yield member, gains[at] - gains[at + 1] - Rate(ledger.named("loss") * member) + moved
 
     def assignments(self, _: Ledger, value: Expr) -> Assignments:

@@ -157,6 +157,8 @@ class Findings:
             process for process, _ in self._movers(variable) if not isinstance(process, Flow)
         ]
         message = f"`{state.name}` leaves its range {low:g}..{high:g} at {self._when}"
+        if state.symbol in self._program.ode.aged:  # losses and maturation cannot do this
+            message += "; look for a flow into it whose rate is negative"
         return "E603", message, pushers[0].span if pushers else state.span
 
     def _bad_action(self, number: int) -> tuple[str, str, Span | None]:

@@ -48,7 +48,8 @@ def rules(ode: Ode) -> Iterator[Rule]:
     for first, *others in ([x.state for x in group.ledgers] for group in ode.cohorts):
         for other in others:
             a, b = 1 / duration(first), 1 / duration(other)
-            message = f"`{first.name}` and `{other.name}` exchange individuals, but differ in their fixed durations"
+            pair = f"`{first.name}` and `{other.name}`"
+            message = f"{pair} exchange individuals, but differ in their fixed durations"
             yield Rule(
                 (1.000000001 * a - b) * (1.000000001 * b - a),
                 message,
@@ -70,7 +71,7 @@ class Stages:
         following = {x.takes[0][0]: x.gives[0][0] for x in ode.model.each(Maturation) if x.gives}
         self.records = np.zeros(len(ledgers), ws.STAGE)
         self.signal_floors = np.zeros(len(delays.signals))
-        self._groups: list[tuple[Any, int | None]] = []
+        self._groups: list[Any] = []
         first = 0
         for group in ode.cohorts:
             records, first = self.records[first:][: len(group.ledgers)], first + len(group.ledgers)
@@ -89,9 +90,12 @@ class Stages:
                     ode.erlangs[after].members[0] if after in ode.erlangs else after, -1
                 )
                 record["next_fresh"] = at[ledgers[after].named("fresh")] if after in ledgers else -1
-            self._groups.append(
-                (records, None if group.is_constant else delays.signal(Stored, group.speed))
+            records["age"], records["speed_signal"] = (
+                (-1, -1)
+                if group.is_constant
+                else (at[group.age], delays.signal(Stored, group.speed))
             )
+            self._groups.append(records)
         self.signal_floors[self.records["exposure_signal"]] = 1
 
     def spread_evenly(self, start: Any, durations: Any) -> list[Founders]:
@@ -99,9 +103,8 @@ class Stages:
         lasts = np.where((durations > 0) & (durations < np.inf), durations, 1.0)
         return [
             Founders(start[records["variable"]] / x, np.zeros((len(records),) * 2), x)
-            for (records, _), x in zip(self._groups, lasts, strict=True)
+            for records, x in zip(self._groups, lasts, strict=True)
         ]
 
     def store(self, start: float, founders: list[Founders]) -> Any:
-        groups = [(*group, x) for group, x in zip(self._groups, founders, strict=True)]
-        return stocked(len(self.signal_floors), start, groups)
+        return stocked(len(self.signal_floors), start, [*zip(self._groups, founders, strict=True)])

@@ -26,6 +26,7 @@ from predlang.engines.ode.taps import record_at, slack
 from predlang.engines.ode.workspace import ARGUMENTS, NODES, Workspace, Y
 
 _DEAD = -760.0  # exp of this is 0
+_TIE = 1e-8  # of the age: development that is this near its end when it halts has ended
 
 
 @inner
@@ -53,11 +54,18 @@ def take_back_to_step_start(w: Workspace, y: np.ndarray, signals: np.ndarray) ->
 def _mass_after(w: Workspace, number: int, stage: int, time: float) -> float:
     store, at = w.store, record(w.store, number)
     start, end = store[at + START], store[at + END]
-    recruits, exposure = entry(store, number, w.stages[stage].signal), entry(store, number, w.stages[stage].exposure_signal)
+    recruits, exposure = (
+        entry(store, number, w.stages[stage].signal),
+        entry(store, number, w.stages[stage].exposure_signal),
+    )
     share, total = min(max((end - time) / (end - start), 0.0), 1.0), 0.0
     for node in range(NODES):
         x = 1 - share * (1 - POINTS[node])
-        total += WEIGHTS[node] * value_at(store, recruits, x, 0) * np.exp(value_at(store, exposure, x, 0))
+        total += (
+            WEIGHTS[node]
+            * value_at(store, recruits, x, 0)
+            * np.exp(value_at(store, exposure, x, 0))
+        )
     return total * share * (end - start) / 2
 
 
@@ -97,7 +105,9 @@ def age(w: Workspace, has_stepped: bool) -> None:
             is_rough = exposure > 4 or exposure * (run.t - born) > 1000 * length
             store[entry(store, count - 1, group.exposure_signal) + MASS] = is_rough
             for k in range(first, first + group.size):
-                store[entry(store, count - 1, w.stages[k].signal) + MASS] = _mass_after(w, count - 1, k, -np.inf)
+                store[entry(store, count - 1, w.stages[k].signal) + MASS] = _mass_after(
+                    w, count - 1, k, -np.inf
+                )
 
 
 @inner
@@ -110,7 +120,9 @@ def _mix(w: Workspace, first: int, number: int, slot: int, survival: float) -> N
         for j in range(size):
             total += w.vectors[Y, shares + i * size + j] * w.spare[j]
         total *= survival
-        w.store[entry(w.store, number, w.stages[first + i].signal) + slot] = total if abs(total) > 1e-300 else 0.0
+        w.store[entry(w.store, number, w.stages[first + i].signal) + slot] = (
+            total if abs(total) > 1e-300 else 0.0
+        )
 
 
 @inner
@@ -140,10 +152,44 @@ def recount(w: Workspace, at_stop: bool) -> None:
 
 
 @inner
+def _move_on(w: Workspace, k: int, lump: float) -> None:
+    stage, y = w.stages[k], w.vectors[Y]
+    y[stage.variable] = max(y[stage.variable] - lump, 0.0)
+    if stage.next_variable >= 0:
+        y[stage.next_variable] += lump
+    if stage.next_fresh >= 0:
+        y[stage.next_fresh] += lump
+
+
+@inner
+def _pass_standstill(w: Workspace, k: int) -> bool:
+    """All that came in while development stood still are equally far, and mature together."""
+    store, stage, t = w.store, w.stages[k], w.run[0].t
+    born = w.watch[ARGUMENTS, stage.tap]
+    first = after = record_at(w, born + _TIE * (t - born))
+    while after < store[COUNT] and store[entry(store, after, stage.speed_signal) + POWERS] == 0:
+        after += 1
+    if after == first:
+        return False
+    oldest, lump = record_at(w, born), 0.0
+    for number in range(oldest, after):
+        at = entry(store, number, stage.signal)
+        lump += store[at + MASS] if number > oldest else _mass_after(w, number, k, born)
+        lump, store[at + LUMP] = lump + store[at + LUMP], 0.0
+    _move_on(w, k, max(lump, 0.0))
+    w.vectors[Y, stage.age] = t - store[record(store, after - 1) + END]
+    return True
+
+
+@inner
 def mature_lumps(w: Workspace) -> None:
     """Those that were added at one instant move on at one instant."""
     run, store, y, has_moved = w.run[0], w.store, w.vectors[Y], False
     call(run.watched, run.t, y, w.inputs, w.watch[ARGUMENTS])
+    for k in range(len(w.stages)):
+        has_moved |= w.stages[k].age >= 0 and _pass_standstill(w, k)
+    if has_moved:
+        call(run.watched, run.t, y, w.inputs, w.watch[ARGUMENTS])
     for k in range(len(w.stages)):
         stage = w.stages[k]
         oldest = record_at(w, w.watch[ARGUMENTS, stage.tap])
@@ -151,10 +197,6 @@ def mature_lumps(w: Workspace) -> None:
             at = entry(store, number, stage.signal) + LUMP
             lump, store[at] = store[at], 0.0
             has_moved |= lump != 0
-            y[stage.variable] = max(y[stage.variable] - lump, 0.0)
-            if stage.next_variable >= 0:
-                y[stage.next_variable] += lump
-            if stage.next_fresh >= 0:
-                y[stage.next_fresh] += lump
+            _move_on(w, k, lump)
     if has_moved:
         recount(w, True)

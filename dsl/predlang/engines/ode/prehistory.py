@@ -20,12 +20,12 @@ class Founders:
     duration: float
 
 
-def stocked(signals: int, start: float, groups: list[tuple[Any, int | None, Founders]]) -> Floats:
-    """A store with each group's founders, given its STAGE records and the signal of its speed."""
+def stocked(signals: int, start: float, groups: list[tuple[Any, Founders]]) -> Floats:
+    """A store with each group's founders, given its STAGE records."""
     kept = store.empty(signals)
     if not groups:
         return kept
-    ages = [np.linspace(0, x.duration, _RECORDS + 1 if x.rates.any() else 2) for *_, x in groups]
+    ages = [np.linspace(0, x.duration, _RECORDS + 1 if x.rates.any() else 2) for _, x in groups]
     edges = np.unique(start - np.concatenate(ages))
     while len(edges) + 2 > kept[store.CAPACITY]:
         kept = store.doubled(kept)
@@ -34,21 +34,24 @@ def stocked(signals: int, start: float, groups: list[tuple[Any, int | None, Foun
     records[:, store.START], records[:, store.END] = edges[:-1], edges[1:]
     entries = np.zeros((len(lengths), signals, store.STRIDE))
     age = start - edges[:-1, None] - lengths[:, None] * (store.POINTS + 1) / 2
-    for stages, speed, founders in groups:
+    for stages, founders in groups:
         loss, living = -founders.rates[0, 0], np.tile(founders.recruits, (*age.shape, 1))
         if len(stages) > 1:
             from scipy.linalg import expm
 
             loss, living = 0.0, expm(age[..., None, None] * founders.rates) @ founders.recruits
         exposure = entries[:, stages[0]["exposure_signal"]]
-        exposure[:, store.POWERS], exposure[:, store.POWERS + 1] = -loss * age.mean(axis=1), loss * lengths / 2
+        exposure[:, store.POWERS], exposure[:, store.POWERS + 1] = (
+            -loss * age.mean(axis=1),
+            loss * lengths / 2,
+        )
         exposure[:, store.MASS] = loss * lengths > 4
         for stage, density in zip(stages, np.moveaxis(living, 2, 0), strict=True):
             entry = entries[:, stage["signal"]]
             entry[:, store.POWERS :] = (density - density[:, :1]) @ store.TO_POWERS.T
             entry[:, store.POWERS] += density[:, 0]
             entry[:, store.MASS] = (density * np.exp(-loss * age)) @ store.WEIGHTS * lengths / 2
-        if speed is not None:
+        if (speed := stages[0]["speed_signal"]) >= 0:
             entries[:, speed, store.POWERS] = 1 / founders.duration
     records[:, 2:] = entries.reshape(len(lengths), -1)
     return kept

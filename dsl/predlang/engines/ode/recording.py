@@ -42,16 +42,21 @@ def draft_present(w: Workspace) -> None:
     """After a stop, the only guess at the next step is that nothing changes."""
     run, store, count = w.run[0], w.store, int(w.store[COUNT])
     call(run.signals, run.t, w.vectors[Y], w.inputs, w.samples[0])
-    store[record(store, count) + START], store[record(store, count) + END] = run.t, run.t + 1 + abs(run.t)
+    store[record(store, count) + START], store[record(store, count) + END] = (
+        run.t,
+        run.t + 1 + abs(run.t),
+    )
     for signal in range(w.samples.shape[1]):
         for power in range(NODES):
-            store[entry(store, count, signal) + POWERS + power] = 0.0 if power else w.samples[0, signal]
+            store[entry(store, count, signal) + POWERS + power] = (
+                0.0 if power else w.samples[0, signal]
+            )
     store[DRAFTED] = 1
 
 
 @inner
 def draft(w: Workspace, end: float) -> tuple[float, float]:
-    """Sample the step. Gives how far the last draft was off, and how rough this one is; 1 is fine."""
+    """Sample the step. Gives the change from the last draft, and the roughness; 1 is fine."""
     run, store, count, y = w.run[0], w.store, int(w.store[COUNT]), w.vectors[PROBE]
     for node in range(NODES):
         t = run.t + (end - run.t) * (POINTS[node] + 1) / 2
@@ -64,7 +69,12 @@ def draft(w: Workspace, end: float) -> tuple[float, float]:
     is_redraft = store[DRAFTED] and store[here + END] == end
     change, roughness = 0.0 if is_redraft else np.inf, 0.0
     for signal in range(w.samples.shape[1]):
-        at, size, tail, moved = entry(store, count, signal), w.samples[SIGNAL_FLOOR, signal], 0.0, 0.0
+        at, size, tail, moved = (
+            entry(store, count, signal),
+            w.samples[SIGNAL_FLOOR, signal],
+            0.0,
+            0.0,
+        )
         middle = w.samples[NODES // 2, signal]
         for node in range(NODES):
             size = max(size, abs(w.samples[node, signal]))
@@ -79,7 +89,10 @@ def draft(w: Workspace, end: float) -> tuple[float, float]:
         slope = abs(w.samples[NODES - 1, signal] - w.samples[0, signal]) / (end - run.t)
         noise = 10 * w.samples[SIGNAL_NOISE, signal] + NOISE * abs(end) * slope  # times round too
         allowed = run.atol + run.rtol * size + noise + TINY
-        change, roughness = max(change, moved / (3 * allowed)), max(roughness, tail / (30 * allowed))
+        change, roughness = (
+            max(change, moved / (3 * allowed)),
+            max(roughness, tail / (30 * allowed)),
+        )
         store[at + BROKEN] = store[at + MASS] = store[at + LUMP] = 0.0
     store[here + START], store[here + END], store[DRAFTED], run.t_drafted = run.t, end, 1, end
     return change, roughness
@@ -102,7 +115,10 @@ def mark_breaks(w: Workspace) -> None:
     shorter = min(lengths[0], lengths[1])
     for signal in range(w.samples.shape[1]):
         before, after = entry(store, newest - 1, signal), entry(store, newest, signal)
-        is_broken, size = store[right + START] == run.t_start or store[after + LUMP] != 0, w.samples[SIGNAL_FLOOR, signal]
+        is_broken, size = (
+            store[right + START] == run.t_start or store[after + LUMP] != 0,
+            w.samples[SIGNAL_FLOOR, signal],
+        )
         for power in range(POWERS, POWERS + NODES):
             size = max(size, abs(store[before + power]), abs(store[after + power]))
         for order in range(_ORDERS_TRACKED):

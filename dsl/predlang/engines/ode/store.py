@@ -1,4 +1,4 @@
-"""The stored past: for each step, a polynomial for each signal, in a ring that forgets the oldest."""
+"""The stored past: a polynomial for each step and signal, in a ring that forgets the oldest."""
 
 from typing import Any
 
@@ -74,7 +74,7 @@ def value_at(store: np.ndarray, at: int, x: float, order: int) -> float:
 
 
 def read(store: Any, signal: float, first: float, last: float, t: float, what: float) -> float:
-    """What a model's code calls. The records from first - 1 to last are continued beyond their ends."""
+    """What a model's code calls. Records first - 1 to last are continued beyond their ends."""
     count = int(store[COUNT])
     high = int(min(last, count - 1 + store[DRAFTED]))
     if not first > 0 or high < 0:

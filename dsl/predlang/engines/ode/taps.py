@@ -102,7 +102,9 @@ def follow_taps(w: Workspace, elapsed: float) -> None:
             pace = 1.0
         ahead = record_at(w, time) + _MOST_SPANNED
         if ahead < store[COUNT] and pace > 0:
-            run.longest_step = min(run.longest_step, (store[record(store, ahead) + END] - time) / pace)
+            run.longest_step = min(
+                run.longest_step, (store[record(store, ahead) + END] - time) / pace
+            )
         if lag > 0:
             run.shortest_lag = min(run.shortest_lag, lag)
         run.longest_lag = max(run.longest_lag, lag)

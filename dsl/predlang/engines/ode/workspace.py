@@ -52,7 +52,10 @@ SWITCH = _record(
 EVENT = _record("fired_at interval", "actions triggered armed due quickening")
 BEAT = _record("first period last done", "event")
 # Of fixed duration. Linked copies follow one another, and only the first has their number as size.
-STAGE = _record("counted", "uncounted variable signal fresh next_variable next_fresh size shares exposure exposure_signal tap")
+STAGE = _record(
+    "counted",
+    "uncounted variable signal fresh next_variable next_fresh size shares exposure exposure_signal tap age speed_signal",
+)
 WINDOW = _record("period opens closes", "")
 
 # Rows of `vectors`: the 16 stages come first, then the 7 rows of the interpolant.
