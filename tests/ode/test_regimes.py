@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy import special
-from support import close, failure, run, steady
 
 import predlang
+from support import close, failure, run, steady
 
 RM = predlang.load("rosenzweig_macarthur")
 
@@ -19,7 +19,8 @@ def test_rosenzweig_macarthur_across_its_thresholds():
 
 def test_a_cycle_has_period_mean_and_extremes():
     row = steady(
-        "state x = 2; state y = 0; g = 1 - x^2 - y^2; x' = g*x - 3*y; y' = g*y + 3*x; output z = abs(x)"
+        "state x = 2; state y = 0; g = 1 - x^2 - y^2; x' = g*x - 3*y; y' = g*y + 3*x; "
+        "output z = abs(x)"
     )
     assert list(row[["period", "x.min", "y.max", "z", "z.min"]]) == close(
         [2 * np.pi / 3, -1, 1, 2 / np.pi, 0], abs=1e-9
@@ -70,7 +71,8 @@ def test_hutchinson_on_both_sides_of_its_threshold():
 @pytest.mark.parametrize(
     "text",
     [
-        "state x = 1; state y = 1; state z = 20; x' = 10*(y - x); y' = x*(28 - z) - y; z' = x*y - 8*z/3",
+        "state x = 1; state y = 1; state z = 20; x' = 10*(y - x); y' = x*(28 - z) - y; "
+        "z' = x*y - 8*z/3",
         "state N = 0.3; event breed every 1 { N = 3.9*N*(1 - N) }",
         "state x = 0; x' = sin(t) + sin(sqrt(2)*t) - x",
     ],
@@ -128,3 +130,34 @@ def test_from_equilibrium_sets_the_history():
 
 def test_no_coexistence_is_said():
     assert "no coexistence" in failure(RM.set(K=0.5).run, from_equilibrium=1.1).message
+
+
+def test_a_season_written_with_mod_is_waited_for():
+    row = steady("state N = 0; N' = (mod(t, 365) > 300) - N")
+    assert (row.regime, [row.period, row.N]) == ("cycle", close([365, 65 / 365]))
+
+
+def test_a_sine_has_phases():
+    row = steady("state N = 0; f = 1 + sin(t); N' = f(t - 2) - N", phase=1)
+    assert [row.period, row.N] == close([2 * np.pi, 1 - (np.sin(1) + np.cos(1)) / 2])
+
+
+def test_a_season_with_a_daily_window():
+    row = steady("window day every 1 from 0 to 0.5; state N = 0; N' = day + sin(2*pi*t/100) - N")
+    assert (row.regime, [row.period, row.N]) == ("cycle", close([100, 0.5]))
+
+
+def test_a_rare_event_that_is_soon_forgotten_is_part_of_the_cycle():
+    row = steady("state P = 0; P' = -5*P; event a every 1 { P += 1 }; event b every 40.5 { P = 0 }")
+    assert [row.period, row.P] == close([81, (81 - (1 + np.exp(-2.5)) / -np.expm1(-5)) / 5 / 81])
+
+
+def test_an_output_that_does_not_share_the_period_has_no_value():
+    text = "state P = 0; P' = -P; event e every 2 { P += 1 }; output a = P*t; output b = P*(t > 0)"
+    with pytest.warns(predlang.PredWarning, match="`a` has no long-run value"):
+        row = steady(text)
+    assert (np.isnan(row.a), row.b) == (True, close(0.5))
+
+
+def test_a_model_without_states():
+    assert steady("param a = 2; output b = 2*a", from_equilibrium=1).b == 4

@@ -23,7 +23,11 @@ def root_near(system: System, x: Floats) -> Floats | None:
     residual, damping = system(x[None])[0], 1e-2
     for _ in range(150):
         slopes = jacobian(system, x)
-        if not np.isfinite(slopes).all() or not np.isfinite(residual).all() or np.abs(x).max() > 200:
+        if (
+            not np.isfinite(slopes).all()
+            or not np.isfinite(residual).all()
+            or np.abs(x).max() > 200
+        ):
             return None
         left, sizes, right = np.linalg.svd(slopes, full_matrices=False)
         along = left.T @ residual
@@ -44,7 +48,9 @@ def root_near(system: System, x: Floats) -> Floats | None:
     return None
 
 
-def roots(system: System, guess: Floats, kin: NDArray[np.intp], least: int, most: int) -> Iterator[Floats]:
+def roots(
+    system: System, guess: Floats, kin: NDArray[np.intp], least: int, most: int
+) -> Iterator[Floats]:
     """Try ever further from the guess: `least` times, and up to `most` until one is found.
 
     Unknowns with the same number in `kin` are moved together.

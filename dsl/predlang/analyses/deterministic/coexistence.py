@@ -1,6 +1,7 @@
 """Finding the equilibrium at which every state is present, stable or not."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -21,123 +22,121 @@ _FEWEST_TRIES, _MOST_TRIES = 12, 300
 
 class Coexistence:
     def __init__(self, ode: Ode) -> None:
-        self._ode, self._rest, self._layout = ode, Rest(ode), Layout(ode.model)
-        rest = self._rest
-        module = Module(rest.unknowns, self._layout)
-        self._slopes = module.formulas(rest.slopes, rest.formulas)
-        self._ageing = [module.formulas(x, rest.formulas) for x in rest.ageing]
+        self.model, self.rest, self.layout = ode.model, Rest(ode), Layout(ode.model)
+        rest = self.rest
+        module = Module(rest.unknowns, self.layout)
+        self.slopes = module.formulas(rest.slopes, rest.formulas)
+        self.ageing = [module.formulas(x, rest.formulas) for x in rest.ageing]
         module.machine_code()
-        used = parts(
-            *rest.slopes, *(x for group in rest.ageing for x in group), through=rest.formulas.get
-        )
-        self._follows_time = TIME in used
-        self._owners = [ode.model.states.index(ode.owner(name)) for name in rest.unknowns]
+        rates = [*rest.slopes, *(x for group in rest.ageing for x in group)]
+        self._follows_time = TIME in parts(*rates, through=rest.formulas.get)
+        self.owners = np.array([ode.model.states.index(ode.owner(x)) for x in rest.unknowns], int)
 
     def outset(self, values: Values, factor: float) -> tuple[Outset, list[Diagnostic]]:
+        if not self.model.states:
+            return Outset({}), []
         with np.errstate(all="ignore"):
-            found = self._search(values)
+            search = _Search(self, values)
+            found = search.equilibria()
         if not found:
             hint = "the states may not coexist at these values; try a start nearer to it with --set"
             raise fault("E606", "no coexistence equilibrium was found", hint=hint)
-        notes, x, size = [], found[0], len(self._rest.moving)
-        if len(found) > 1:
-            chosen = situation(self._ode.model.states, np.bincount(self._owners[:size], x[:size]))
-            message = f"there are at least {len(found)} coexistence equilibria; the nearest to the start has {chosen}"
-            notes.append(Diagnostic("W601", message))
-        if self._follows_time:
-            notes.append(
-                Diagnostic(
-                    "W601", "the equilibrium is that of the rates at the start, which later change"
-                )
-            )
         founders = [
-            Founders(factor * r[0], a[0], float(d[0])) for d, r, a in self._cohorts(x[None], values)
+            Founders(factor * recruits[0], rates[0], float(duration[0]))
+            for duration, recruits, rates in search.cohorts(found[0][None])
         ]
-        return Outset(dict(zip(self._rest.moving, factor * x, strict=False)), founders), notes
+        variables = dict(zip(self.rest.moving, factor * found[0], strict=False))
+        return Outset(variables, founders), [*self._notes(found)]
 
-    def _cohorts(
-        self, x: Floats, values: Values, inputs: Floats | None = None
-    ) -> Iterator[tuple[Floats, Floats, Floats]]:
-        inputs = self._layout.filled(values) if inputs is None else inputs
-        for kernel, group in zip(self._ageing, self._ode.cohorts, strict=True):
-            found, size = kernel(values(self._ode.model.clock.start), x, inputs), len(group.ledgers)
+    def _notes(self, found: list[Floats]) -> Iterator[Diagnostic]:
+        if len(found) > 1:
+            size = len(self.rest.moving)
+            chosen = situation(self.model.states, np.bincount(self.owners[:size], found[0][:size]))
+            message = f"there are at least {len(found)} coexistence equilibria"
+            yield Diagnostic("W601", f"{message}; the nearest to the start has {chosen}")
+        if self._follows_time:
+            message = "the equilibrium is that of the rates at the start, which later change"
+            yield Diagnostic("W601", message)
+
+
+class _Search:
+    """At one set of values. Its methods take a row of unknowns for each point."""
+
+    def __init__(self, system: Coexistence, values: Values) -> None:
+        rest, states = system.rest, system.model.states
+        self._system, self._size = system, len(rest.moving)
+        self._t, self._inputs = values(system.model.clock.start), system.layout.filled(values)
+        self._fixed = [states.index(ledger.state) for ledger in rest.fixed]
+        declared = declared_start(rest.ode, values)
+        self._start = np.array([declared[x] for x in rest.moving] + [0.0] * len(rest.fixed))
+        self._low = np.array([values(states[at].low) for at in system.owners])
+        self._high = np.array([values(states[at].high) for at in system.owners])
+        self._is_free = np.array([x != 0 for x in rest.slopes] + [True] * len(rest.fixed))
+        self._scale = self._typical_sizes()
+        motions = self._motions()
+        self._pace = np.median(np.abs(motions[motions != 0])) if motions.any() else 1.0
+        self._totals = _conserved(motions)
+
+    def equilibria(self) -> list[Floats]:
+        """The nearest first. Failing positive ones, states with no lower bound may be negative."""
+        if not self._is_free.any():
+            return [self._start]
+        found = [*self._roots(np.zeros(len(self._low), bool))]
+        if not found and (self._low < 0).any():
+            found = [*self._roots(self._low < 0)]
+        return sorted(found, key=self._distance)
+
+    def cohorts(self, x: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """For each group: its duration, its recruits, and its matrix of rates."""
+        for kernel, group in zip(self._system.ageing, self._system.rest.ode.cohorts, strict=True):
+            found, size = kernel(self._t, x, self._inputs), len(group.ledgers)
             yield found[:, 0], found[:, 1 : 1 + size], found[:, 1 + size :].reshape(-1, size, size)
 
-    def _search(self, values: Values) -> list[Floats]:
-        """On a log scale, so that no state can be zero. Those with no lower bound may also be negative."""
-        rest, states, owners = self._rest, self._ode.model.states, np.array(self._owners)
-        t, inputs, size = (
-            values(self._ode.model.clock.start),
-            self._layout.filled(values),
-            len(rest.moving),
-        )
-        declared = declared_start(self._ode, values)
-        start = np.array([declared[name] for name in rest.moving] + [0.0] * len(rest.fixed))
-        present = np.abs(start[start != 0])
-        scale = np.where(
-            start != 0, np.abs(start), np.exp(np.log(present).mean()) if len(present) else 1
-        )
-        fixed = [states.index(ledger.state) for ledger in rest.fixed]
-        lasts = [
-            np.nan_to_num(d[0], nan=1, posinf=1)
-            for d, r, _ in self._cohorts(scale[None], values, inputs)
-            for _ in r[0]
-        ]
-        scale[size:] = scale[fixed] / lasts
-        low, high = (
-            np.array([values(getattr(states[at], end)) for at in owners]) for end in ("low", "high")
-        )
-        is_free = np.array([slope != 0 for slope in rest.slopes] + [True] * len(fixed))
+    def _typical_sizes(self) -> Floats:
+        present = np.abs(self._start[self._start != 0])
+        usual = np.exp(np.log(present).mean()) if len(present) else 1
+        scale = np.where(self._start != 0, np.abs(self._start), usual)
+        lasts = [lasts[0] for lasts, recruits, _ in self.cohorts(scale[None]) for _ in recruits[0]]
+        scale[self._size :] = scale[self._fixed] / np.nan_to_num(lasts, nan=1, posinf=1)
+        return scale
 
-        probes = scale * np.exp(
-            np.random.default_rng(0).normal(size=(3 * len(scale) + 10, len(scale)))
-        )
-        motions = (
-            np.nan_to_num(
-                self._slopes(t, np.minimum(probes, high - 1e-3 * scale), inputs), posinf=0, neginf=0
-            )
-            / scale[:size]
-        )
-        pace = np.median(np.abs(motions[motions != 0])) if motions.any() else 1.0
-        totals = _conserved(motions)
+    def _motions(self) -> Floats:
+        """Relative rates of change at points scattered around the start."""
+        scale, random = self._scale, np.random.default_rng(0)
+        probes = scale * np.exp(random.normal(size=(3 * len(scale) + 10, len(scale))))
+        probes = np.minimum(probes, self._high - 1e-3 * scale)
+        slopes = self._system.slopes(self._t, probes, self._inputs)
+        return np.nan_to_num(slopes, posinf=0, neginf=0) / scale[: self._size]
 
-        def search(is_signed: np.ndarray) -> Iterator[Floats]:
-            def unknowns(z: Floats) -> Floats:
-                x = np.tile(start, (len(z), 1))
-                x[:, is_free] = scale[is_free] * np.where(is_signed[is_free], np.sinh(z), np.exp(z))
-                return x
+    def _distance(self, x: Floats) -> float:
+        return float(np.nansum(np.log(np.abs(x) / self._scale)[self._is_free] ** 2))
 
-            def system(z: Floats) -> Floats:
-                x = unknowns(z)
-                sizes = np.where(is_signed | ~is_free, np.hypot(x, scale), x)
-                misses = np.zeros_like(x)
-                misses[:, :size] = self._slopes(t, x, inputs) / sizes[:, :size] / pace
-                if fixed:
-                    held, leaving = map(
-                        np.hstack,
-                        zip(
-                            *(_steady(*one) for one in self._cohorts(x, values, inputs)),
-                            strict=True,
-                        ),
-                    )
-                    misses[:, fixed], misses[:, size:] = (
-                        held / x[:, fixed] - 1,
-                        leaving / x[:, size:] - 1,
-                    )
-                return np.arcsinh(np.hstack([misses, ((x - start) / scale)[:, :size] @ totals.T]))
+    def _roots(self, is_signed: np.ndarray) -> Iterator[Floats]:
+        guess = np.where(is_signed, np.arcsinh(self._start / self._scale), 0)[self._is_free]
+        kin = self._system.owners[self._is_free]
+        for z in roots(partial(self._misses, is_signed), guess, kin, _FEWEST_TRIES, _MOST_TRIES):
+            x = self._unknowns(is_signed, z[None])[0]
+            is_present = (np.abs(x) > 1e-9 * self._scale) | ~is_signed
+            if (is_present & (self._low <= x) & (x <= self._high)).all():
+                yield x
 
-            guess = np.where(is_signed, np.arcsinh(start / scale), 0)[is_free]
-            for z in roots(system, guess, owners[is_free], _FEWEST_TRIES, _MOST_TRIES):
-                x = unknowns(z[None])[0]
-                if ((low <= x) & (x <= high) & ((np.abs(x) > 1e-9 * scale) | ~is_signed)).all():
-                    yield x
+    def _unknowns(self, is_signed: np.ndarray, z: Floats) -> Floats:
+        """From a log scale, on which no state can be zero."""
+        x, is_free = np.tile(self._start, (len(z), 1)), self._is_free
+        x[:, is_free] = self._scale[is_free] * np.where(is_signed[is_free], np.sinh(z), np.exp(z))
+        return x
 
-        if not is_free.any():
-            return [start]
-        found = [*search(np.zeros(len(low), bool))] or (
-            [*search(low < 0)] if (low < 0).any() else []
-        )
-        return sorted(found, key=lambda x: np.nansum(np.log(np.abs(x) / scale)[is_free] ** 2))
+    def _misses(self, is_signed: np.ndarray, z: Floats) -> Floats:
+        x, size, fixed = self._unknowns(is_signed, z), self._size, self._fixed
+        sizes = np.where(is_signed | ~self._is_free, np.hypot(x, self._scale), x)[:, :size]
+        misses = np.zeros_like(x)
+        misses[:, :size] = self._system.slopes(self._t, x, self._inputs) / sizes / self._pace
+        if fixed:
+            held, leaving = zip(*(_steady(*group) for group in self.cohorts(x)), strict=True)
+            misses[:, fixed] = np.hstack(held) / x[:, fixed] - 1
+            misses[:, size:] = np.hstack(leaving) / x[:, size:] - 1
+        drifts = ((x - self._start) / self._scale)[:, :size] @ self._totals.T
+        return np.arcsinh(np.hstack([misses, drifts]))
 
 
 def _conserved(motions: Floats) -> Floats:
@@ -152,9 +151,8 @@ def _steady(duration: Floats, recruits: Floats, rates: Floats) -> tuple[Floats, 
     size, exponent = recruits.shape[1], rates * duration[:, None, None]
     if size == 1:
         x = exponent[:, 0]
-        return recruits * duration[:, None] * np.where(
-            x == 0, 1, np.expm1(x) / x
-        ), recruits * np.exp(x)
+        mean_survival = np.where(x == 0, 1, np.expm1(x) / x)
+        return recruits * duration[:, None] * mean_survival, recruits * np.exp(x)
     from scipy.linalg import expm
 
     bordered = np.zeros((len(rates), size + 1, size + 1))

@@ -8,184 +8,141 @@ import numpy as np
 import sympy
 
 from predlang.analyses.deterministic.faults import Findings
+from predlang.analyses.deterministic.forcing import Clockwork
 from predlang.analyses.deterministic.solver import OdeSolver
 from predlang.analyses.phases import Phases
 from predlang.analyses.request import Conditions, Request
 from predlang.analyses.table import Column, Role, Table, column_for, own_name
 from predlang.analyses.wording import moment
 from predlang.diagnostics import Diagnostic
-from predlang.engines.markov.rules import Fault
-from predlang.engines.markov.timeline import Beat, Schedule, Window
-from predlang.engines.ode.regime import HORIZON, Regime, Watcher
+from predlang.engines.ode.regime import HORIZON, Forcing, Regime, Watcher
 from predlang.engines.ode.solve import Problem, Solution
 from predlang.engines.ode.stiff import Floats
-from predlang.engines.ode.workspace import Status, Y
-from predlang.model.functions import TIME, parts
+from predlang.engines.ode.trace import Trace
+from predlang.engines.ode.workspace import Status
+from predlang.model.functions import TIME
 from predlang.model.model import Model
 from predlang.model.values import Values
 from predlang.views.deterministic import counts_in_use
-from predlang.views.forms import Past
+
+_REMARKS = {
+    "undecided": "the regime is not clear by {}; the values are those of the last stretch",
+    "irregular": "the course does not repeat, so the values are estimates from a run to {}",
+}
 
 
 class LongRun(OdeSolver):
+    """The columns of a trace are the states, and then what is reported."""
+
     def __init__(self, model: Model, request: Request, conditions: Conditions) -> None:
         self._reported, self._phases = request.reported(model), Phases(model, conditions)
         counts = counts_in_use(model).keys()
         self._counts = [not counts.isdisjoint(model.parts(x.symbol)) for x in self._reported]
-        report = [
+        self._columns = [state.symbol for state in model.states] + [
             sympy.nan if counts else x.symbol
             for x, counts in zip(self._reported, self._counts, strict=True)
         ]
-        self._columns = [state.symbol for state in model.states] + report
+        clocks = {TIME, *(window.symbol for window in model.windows)}
+        self._is_timed = np.array([not clocks.isdisjoint(model.parts(x)) for x in self._columns])
         super().__init__(model, request, self._columns, watches_report=True)
+        self._clockwork = Clockwork(self._program)
 
     def __call__(self, values: Values, cancelled: threading.Event) -> Table:
         start = values(self._model.clock.start)
         problem, notes = self._problem(values, start, start + HORIZON)
-        period, quiet_after = self._schedule(problem, start)
-        phases = self._phases.within(period, values)
-        for forgets in (True, False):
-            solution = Solution(problem, cancelled, forgets)
-            with np.errstate(all="ignore"):
-                regime = Watcher(solution, len(self._model.states), quiet_after, period).regime(
-                    problem.width
-                )
-            if solution.run["status"] != Status.FORGOTTEN:
-                break
-        findings = Findings(self._program, solution)
-        if regime is None and findings.has_blown_up:
-            regime = Regime("diverges")
-        elif regime is None:
-            findings.raise_any_fault()
         with np.errstate(all="ignore"):
-            readings = self._readings(regime, solution, period, phases)
+            forcing = self._clockwork.forcing(problem, start)
+            phases = self._phases.within(forcing.period, values)
+            solution, regime = self._followed(problem, forcing, cancelled)
+            readings = self._readings(regime, solution, forcing, phases)
         columns = [*self._value_columns(readings)]
-        names, rows = [column.name for column in columns], readings.shape[1]
-        name = regime.name if regime else "equilibrium"
-        length = (
-            regime.trace.end - regime.trace.start
-            if regime and regime.trace and name == "cycle"
-            else np.nan
+        table = Table(
+            self._details(regime, forcing, columns, len(phases) or 1) + columns,
+            self._info(solution) | {"followed_until": float(solution.run["t"])},
+            [*notes, *self._notes(regime, solution, readings[0])],
         )
-        if period and abs(length / period - np.round(length / period)) < 1e-6:
-            length = period * round(length / period)
-        details = [
-            Column(own_name("regime", names), Role.DETAIL, np.full(rows, name, object)),
-            Column(
-                own_name("period", names),
-                Role.DETAIL,
-                np.full(rows, length),
-                "period",
-                self._model.clock.unit,
-            ),
-        ]
-        info = self._info(solution) | {"followed_until": float(solution.run["t"])}
-        notes += (
-            []
-            if name == "diverges"
-            else [*findings.notes(), *self._notes(name, solution, readings[0])]
-        )
-        if regime and regime.has_crashed:
-            until = moment(self._model, solution.run["t"])
-            notes.append(
-                Diagnostic("W601", f"a state crashes to zero at {until}, where the run ends")
-            )
-        table = Table(details + columns, info, notes)
-        self._phases.complete(table, phases, has_period=period is not None)
+        self._phases.complete(table, phases, has_period=forcing.period is not None)
         return table
 
-    def _schedule(self, problem: Problem, start: float) -> tuple[float | None, float]:
-        """The period of any forcing, and the time after which nothing new happens."""
-        windows = [
-            x for x in (Window(*x) for x in problem.windows.tolist()) if 0 < x.length < x.period
-        ]
-        beats = [Beat(*x[:3], 0) for x in problem.beats.tolist()]
-        schedule = Schedule(start, problem.inputs, 0, windows, beats, None, False)
-        try:
-            period = schedule.period
-        except Fault:
-            period = None
-        return period, max(schedule.last_change, self._last_switch(problem, start))
-
-    def _last_switch(self, problem: Problem, start: float) -> float:
-        """Of those that follow time alone, such as `t > 1000` and the knots of a table in time."""
-        program, latest = self._program, start
-        times = start + np.geomspace(1e-6, HORIZON / 1000, 400)
-        timed = [
-            at
-            for at, switch in enumerate(program.switches)
-            if switch.kind in ("sign", "table")
-            and TIME in (used := set(parts(switch.argument, through=program.formulas.get)))
-            and used.isdisjoint(program.ode.variables)
-            and not any(isinstance(x, sympy.sin | sympy.cos | sympy.floor | Past) for x in used)
-        ]
-        if timed:
-            watched = program.kernel([program.switches[at].argument for at in timed])
-            arguments = np.array([watched(t, problem.rows[Y], problem.inputs) for t in times])
-            for at, found in zip(timed, arguments.T, strict=True):
-                switch = problem.switches[at]
-                knots = (
-                    problem.inputs[switch["first_knot"] :][: switch["knots"]]
-                    if switch["knots"]
-                    else [0]
-                )
-                changes = times[1:][np.diff(np.searchsorted(knots, found)) != 0]
-                if len(changes) and changes[-1] < times[-30]:
-                    latest = max(latest, changes[-1])
-        return latest
+    def _followed(
+        self, problem: Problem, forcing: Forcing, cancelled: threading.Event
+    ) -> tuple[Solution, Regime]:
+        for forgets in (True, False):  # a lag may suddenly reach further back than any before it
+            solution = Solution(problem, cancelled, forgets)
+            regime = Watcher(solution, len(self._model.states), forcing).regime(problem.width)
+            if solution.run["status"] != Status.FORGOTTEN:
+                break
+        if regime:
+            return solution, regime
+        findings = Findings(self._program, solution)
+        if findings.has_blown_up:
+            return solution, Regime("diverges")
+        findings.raise_any_fault()
+        return solution, Regime("equilibrium")  # it has stopped
 
     def _readings(
-        self, regime: Regime | None, solution: Solution, period: float | None, phases: list[float]
+        self, regime: Regime, solution: Solution, forcing: Forcing, phases: list[float]
     ) -> Floats:
         """Means (or values at the phases), lows and highs, by row and quantity."""
-        states, found = (
-            len(self._model.states),
-            np.full((3, len(phases) or 1, len(self._columns)), np.nan),
-        )
-        if regime is None:  # it has stopped
-            found[:] = self._program.kernels["report"](
-                solution.run["t"], solution.state, solution.workspace.inputs
+        found = np.full((3, len(phases) or 1, len(self._columns)), np.nan)
+        if regime.trace:
+            self._read_trace(found, regime, regime.trace, forcing, phases)
+        elif regime.name == "equilibrium":
+            report = self._program.kernels["report"]
+            found[:] = report(solution.run["t"], solution.state, solution.workspace.inputs)
+        if regime.vanished is not None:
+            gone = {self._columns[at] for at in np.flatnonzero(regime.vanished)}
+            found[..., [x in gone for x in self._columns]] = 0
+        return found[..., len(self._model.states) :] + 0.0  # the sum turns -0 into 0
+
+    def _read_trace(
+        self, found: Floats, regime: Regime, trace: Trace, forcing: Forcing, phases: list[float]
+    ) -> None:
+        found[0], (found[1], found[2]) = trace.means, trace.extremes
+        if regime.name == "equilibrium" and not regime.before:
+            is_drifting = self._is_timed & ~np.isclose(found[1], found[2], 1e-6, 0)
+            found[:] = np.where(is_drifting, np.nan, trace.samples[-1])
+            return
+        if forcing.period and phases:
+            # A hair later, so that a row shows what holds after the events of that instant.
+            after = np.array(phases) + 1e-12 * max(abs(trace.end), forcing.period)
+            found[0] = trace.at(trace.end - (trace.end - after) % forcing.period)
+        if regime.before:  # an output may follow a clock that the states do not
+            allowed = 1e-5 * np.abs(found[1:, 0]).max(axis=0)
+            found[..., self._is_timed & (np.abs(trace.means - regime.before.means) > allowed)] = (
+                np.nan
             )
-        elif trace := regime.trace:
-            found[0], (found[1], found[2]) = trace.means, trace.extremes
-            if period and phases:
-                # A hair later, so that a row shows what holds after the events of that instant.
-                after = np.array(phases) + 1e-12 * max(abs(trace.end), period)
-                found[0] = trace.at(trace.end - (trace.end - after) % period)
-            elif regime.name == "equilibrium" and not period:
-                is_drifting = [TIME in self._model.parts(x) for x in self._columns] & ~np.isclose(
-                    found[1], found[2], 1e-6, 0
-                )
-                found[:] = np.where(is_drifting, np.nan, trace.samples[-1])
-            if regime.vanished is not None:
-                gone = [
-                    x for x, is_gone in zip(self._columns, regime.vanished, strict=False) if is_gone
-                ]
-                found[..., [x in gone for x in self._columns]] = 0
-        return found[..., states:]
+
+    def _details(
+        self, regime: Regime, forcing: Forcing, columns: list[Column], rows: int
+    ) -> list[Column]:
+        length, period = np.nan, forcing.period
+        if regime.name == "cycle" and regime.trace:
+            length = regime.trace.end - regime.trace.start
+            if period and abs(length / period - round(length / period)) < 1e-6:
+                length = period * round(length / period) or length
+        names, unit = [column.name for column in columns], self._model.clock.unit
+        return [
+            Column(own_name("regime", names), Role.DETAIL, np.full(rows, regime.name, object)),
+            Column(own_name("period", names), Role.DETAIL, np.full(rows, length), "period", unit),
+        ]
 
     def _value_columns(self, readings: Floats) -> Iterator[Column]:
-        for quantity, (means, lows, highs) in zip(
-            self._reported, np.moveaxis(readings, 2, 0), strict=True
-        ):
-            yield column_for(quantity, means)
-            for suffix, ends in (("min", lows), ("max", highs)):
-                yield replace(
-                    column_for(quantity, ends), name=f"{quantity.name}.{suffix}", role=Role.SPREAD
-                )
+        for at, quantity in enumerate(self._reported):
+            means, lows, highs = (column_for(quantity, x) for x in readings[..., at])
+            yield means
+            yield replace(lows, name=f"{quantity.name}.min", role=Role.SPREAD)
+            yield replace(highs, name=f"{quantity.name}.max", role=Role.SPREAD)
 
-    def _notes(self, regime: str, solution: Solution, means: Floats) -> Iterator[Diagnostic]:
+    def _notes(self, regime: Regime, solution: Solution, means: Floats) -> Iterator[Diagnostic]:
         until = moment(self._model, solution.run["t"])
-        if regime == "undecided":
-            yield Diagnostic(
-                "W601",
-                f"the regime is not clear by {until}; the values are those of the last stretch",
-            )
-        if regime == "irregular":
-            yield Diagnostic(
-                "W601",
-                f"the course does not repeat, so the values are estimates from a run to {until}",
-            )
+        if regime.has_crashed:
+            yield Diagnostic("W601", f"a state crashes to zero at {until}, where the run ends")
+        if regime.name == "diverges":
+            return
+        yield from Findings(self._program, solution).notes()
+        if regime.name in _REMARKS:
+            yield Diagnostic("W601", _REMARKS[regime.name].format(until))
         for quantity, counts, values in zip(self._reported, self._counts, means.T, strict=True):
             if np.isnan(values).any() and not counts:
                 yield Diagnostic("W602", f"`{quantity.name}` has no long-run value", quantity.span)

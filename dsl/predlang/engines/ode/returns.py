@@ -49,17 +49,22 @@ class Returns:
         """Between the last laps and those some way back."""
         return float(np.abs(self.marks[-laps:] - self.marks[-laps - back : -back]).max())
 
+    def _scatter(self, laps: int) -> float:
+        """Of all periods in the later half, since a rare disturbance may soon be forgotten."""
+        periods = len(self) // 2 // laps + 1
+        marks = self.marks[-periods * laps :].reshape(periods, laps, -1)
+        return float(np.abs(marks - marks[-1]).max())
+
     @property
     def nearest(self) -> float:
         counts = range(1, min(_MOST_LAPS, len(self) // 3) + 1)
         return min((self._gap(laps, laps) for laps in counts), default=np.inf)
 
     def cycle(self, tolerance: float) -> tuple[float, float] | None:
-        """The last whole period, if it matches both the one before it and one much earlier."""
+        """The last whole period, if every one in the later half of the trace matches it."""
         counts = range(1, min(_MOST_LAPS, len(self) // 4) + 1)
         for laps in counts:
-            far = len(self) // 2 // laps * laps
-            if max(self._gap(laps, laps), self._gap(laps, far)) < tolerance:
+            if self._gap(laps, laps) < tolerance and self._scatter(laps) < tolerance:
                 # An approach from alternate sides repeats after two periods sooner than after one.
                 if any(self._gap(x, x) < 30 * tolerance for x in range(1, laps) if laps % x == 0):
                     return None

@@ -26,13 +26,17 @@ class Trace:
     def end(self) -> float:
         return float(self.edges[-1])
 
+    @property
+    def is_empty(self) -> bool:
+        return not len(self.values)
+
     @cached_property
     def times(self) -> Floats:
         return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * (POINTS + 1) / 2).ravel()
 
     @property
     def samples(self) -> Floats:
-        return self.values.reshape(-1, self.values.shape[2])
+        return self.values.reshape(len(self.values) * NODES, self.values.shape[2])
 
     def columns(self, chosen: slice | np.ndarray) -> "Trace":
         return Trace(self.edges, self.values[:, :, chosen])
