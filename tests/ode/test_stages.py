@@ -232,3 +232,13 @@ def test_development_that_stops_for_good():
 def test_negative_recruitment_is_pointed_out(law):
     found = failure(run, LINE + "flow b: -> E at 1 - t", until=9, use=f"durations={law}")
     assert (found.code, "rate is negative" in found.message) == ("E603", True)
+
+
+def test_development_that_fades_without_stopping_is_followed():
+    row = run("population p { stage J = 1 lasts 2*exp(t) as fixed }", times=[50]).iloc[0]
+    assert row.J == close(0.5, rel=1e-5)
+
+
+def test_cold_nights_in_spring_and_autumn():
+    speed = "s = max(12*sin(2*pi*t/365) + 4*sin(2*pi*t), 0)"
+    assert run(two_stages(speed, 100, 150), times=[420]).total[0] == close(420)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import sympy
 from sympy import Expr
 
-from predlang.model.functions import TIME, symbol, when
-from predlang.model.quantities import State
+from predlang.model.functions import TIME, Lookup, symbol, when
+from predlang.model.model import Model
+from predlang.model.quantities import State, Table
 from predlang.views.forms import Capped, Rate, Stored
 from predlang.views.stages import duration, maturing, substages
 
@@ -15,7 +16,10 @@ Assignments = list[tuple[Expr, Expr]]
 
 # Development is at a standstill once it would cover less than this share of a stage in a whole
 # stay. Those that come in meanwhile mature as one lump, and so never at an infinite rate.
-_STANDSTILL = 1e-3
+_STANDSTILL = 1e-5
+# A speed that runs into zero at a slope bunches recruits far more sharply, but loses only about
+# the square of this share.
+_STANDSTILL_AT_A_HINGE = 1e-2
 _MOST_BUNCHED = 1e9  # only a trial step that overshoots into a standstill meets this
 _JITTERY = 10  # substages; later ones take too long to fill to notice rounding in the recruits
 
@@ -88,7 +92,8 @@ class Cohorts:
     thin the shares, and leave what they add in `fresh`.
     """
 
-    def __init__(self, ledgers: list[Ledger], is_constant: bool) -> None:
+    def __init__(self, ledgers: list[Ledger], is_constant: bool, is_hinged: bool) -> None:
+        self._standstill = _STANDSTILL_AT_A_HINGE if is_hinged else _STANDSTILL
         self.ledgers, self.is_constant, first = ledgers, is_constant, ledgers[0]
         self.duration, self.exposure = duration(first.state), first.named("exposure")
         self.shares = [[x.named(f"share from {y.state.name}") for y in ledgers] for x in ledgers]
@@ -100,7 +105,7 @@ class Cohorts:
     def formulas(self) -> dict[Expr, Expr]:
         ratio = Capped(self.speed / Stored(self.speed, self.born), _MOST_BUNCHED)
         found = {
-            self.speed: when(self.age / self.duration > _STANDSTILL, 1 / self.duration),
+            self.speed: when(self.age / self.duration > self._standstill, 1 / self.duration),
             self.passing: sympy.S.One if self.is_constant else ratio,
         }
         survival = sympy.exp(Stored(self.exposure, self.born) - self.exposure)
@@ -129,6 +134,21 @@ class Cohorts:
         (first, kept, added), fresh = ledger.change_to(value), ledger.named("fresh")
         thinned = [(share, share * kept) for share in self.shares[self.ledgers.index(ledger)]]
         return [*first, *thinned, (fresh, fresh * kept + added), (ledger.state.symbol, first[0][0])]
+
+
+def has_hinge(lasts: Expr, model: Model) -> bool:
+    """Whether a duration is built on something like max(T - base, 0)."""
+
+    def is_hinge(part: Expr) -> bool:
+        if isinstance(part, sympy.Piecewise):
+            values = {value for value, _ in part.args}
+            return bool(values & {0, sympy.oo}) and not all(x.is_Number for x in values)
+        if isinstance(part, Lookup):
+            table = model.quantities[part.args[0].name]
+            return isinstance(table, Table) and not table.steps and 0 in table.values
+        return isinstance(part, sympy.Max) and 0 in part.args
+
+    return any(map(is_hinge, model.parts(lasts)))
 
 
 def linked(ledgers: Iterable[Ledger]) -> list[list[Ledger]]:
