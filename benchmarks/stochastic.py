@@ -22,6 +22,5 @@ def seconds_for_each_event(patches):
 if __name__ == "__main__":
     base = seconds_for_each_event(10)
     for patches in (100, 1000):
-        print(
-            f"{2 * patches} processes: {seconds_for_each_event(patches) / base:.1f} times the cost among 20"
-        )
+        ratio = seconds_for_each_event(patches) / base
+        print(f"{2 * patches} processes: {ratio:.1f} times the cost among 20")

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import agrees, close
 
 import predlang
+from support import agrees, close
 
 DAY, VISIT = predlang.load("patch_foraging"), predlang.load("patch_visit")
 pytestmark = pytest.mark.filterwarnings("ignore:.*`fraction` is undefined")

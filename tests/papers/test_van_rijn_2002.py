@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from support import close
 
 import predlang
+from support import close
 
 ORIUS = predlang.load("orius_thrips")
 FIXED = ORIUS.use(durations="fixed")

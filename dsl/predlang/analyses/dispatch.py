@@ -1,5 +1,7 @@
 """Which solver serves a command in a view. Each is imported only when it is needed."""
 
+from dataclasses import replace
+
 from predlang.analyses.request import Conditions, Request, Timing
 from predlang.analyses.sweep import Solver
 from predlang.diagnostics import fault
@@ -44,6 +46,17 @@ def steady(model: Model, request: Request, conditions: Conditions) -> Solver:
     from predlang.analyses.stochastic.long_run import TimeAverage
 
     return TimeAverage(model, request, conditions)
+
+
+def equilibria(model: Model, request: Request, keeps_all: bool, symbolic: bool) -> Solver:
+    _view(model, replace(request, view="deterministic"))
+    if symbolic:
+        from predlang.analyses.equilibria.formulas import Formulas
+
+        return Formulas(model, request, keeps_all)
+    from predlang.analyses.equilibria.listing import Equilibria
+
+    return Equilibria(model, request, keeps_all)
 
 
 def _view(model: Model, request: Request, **further: object) -> str:

@@ -155,7 +155,7 @@ class _Plan:
 
     def joined(self, outcomes: list[Table | PredError]) -> Table:
         tables = [found if isinstance(found, Table) else Table([]) for found in outcomes]
-        sizes = [max(len(table), 1) for table in tables]
+        sizes = [len(table) if table.columns else 1 for table in tables]
         columns = _stacked(tables, sizes)
         leading = [self._leading(name, sizes, columns) for name in self._names]
         columns = leading + [one for one in columns if one.name not in {x.name for x in leading}]
@@ -171,7 +171,14 @@ class _Plan:
             name = own_name("error", (column.name for column in columns))
             columns.append(Column(name, Role.DETAIL, np.repeat(np.array(errors, object), sizes)))
         info = _merged([table.info for table in tables])
-        return Table(columns, info, list(dict.fromkeys(notes)), self._title)
+        joined = Table(columns, info, list(dict.fromkeys(notes)), self._title)
+        if any(table.formulas for table in tables):
+            joined.formulas = [
+                x
+                for table, size in zip(tables, sizes, strict=True)
+                for x in table.formulas or [None] * size
+            ]
+        return joined
 
     def _leading(self, name: str, sizes: list[int], others: list[Column]) -> Column:
         cells = [point[name] for point in self._shown]

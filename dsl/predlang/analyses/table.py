@@ -21,6 +21,7 @@ class Role(Enum):
     OUTPUT = auto()
     SHARE = auto()  # a probability or a density
     SPREAD = auto()
+    STABILITY = auto()
     DETAIL = auto()
 
 
@@ -44,6 +45,7 @@ class Table:
     info: dict[str, Any] = field(default_factory=dict)
     notes: list[Diagnostic] = field(default_factory=list)
     title: str = ""
+    formulas: list[Any] = field(default_factory=list)  # for each row, a SymPy expression or None
     sample: list[Column] = field(default_factory=list)  # a few of the paths behind a mean, to plot
 
     def __len__(self) -> int:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Unpack
 
 from predlang.analyses import dispatch, flags
@@ -12,6 +12,7 @@ from predlang.analyses.check import check
 from predlang.analyses.deterministic import right_hand_side
 from predlang.analyses.recipe import Recipe
 from predlang.analyses.request import Conditions, Request, Timing
+from predlang.analyses.responses import plugged, with_parts
 from predlang.analyses.sweep import Solver, sweep
 from predlang.api.options import Changes, Options, changed
 from predlang.api.result import PLOT_EXTENSIONS, Result, chosen_format
@@ -33,6 +34,13 @@ class Model:
         values = checked_values(self._recipe.model)
         _warn(self._recipe.model.warnings)
         return values
+
+    @cached_property
+    def _outer(self) -> Compiled:
+        """With its steady parts taken out."""
+        outer, attach = plugged(self._recipe.model)
+        attach(self._values)
+        return outer
 
     def _with(self, changes: Changes) -> "Model":
         recipe = changed(self._recipe, changes)
@@ -82,6 +90,40 @@ class Model:
             lambda model, request: dispatch.steady(model, request, conditions), options
         )
 
+    def equilibria(
+        self, *, all: bool = False, symbolic: bool = False, **options: Unpack[Options]
+    ) -> Result:
+        """Every feasible equilibrium with its stability, or as formulas."""
+        return self._compute(
+            lambda model, request: dispatch.equilibria(model, request, all, symbolic), options
+        )
+
+    def approx(
+        self,
+        *,
+        output: str | None = None,
+        over: flags.Settings = None,
+        within: float | None = None,
+        fast: flags.Texts = None,
+        slow: flags.Texts = None,
+        **options: Unpack[Options],
+    ) -> Result | str:
+        """Formulas for an output or, with `fast`, the text of a reduced model."""
+        from predlang.analyses.approx import usage
+        from predlang.analyses.approx.formulas import Approximations
+        from predlang.analyses.approx.reduction import reduced
+
+        usage.check(dict(options, output=output, over=over, within=within, fast=fast, slow=slow))
+        if not fast:
+            return self._compute(
+                lambda model, request: Approximations(model, request, output, over, within), options
+            )
+        model = Model(changed(self._recipe, options, Options))
+        text = reduced(model._recipe.model, model._values, fast, slow)
+        if (out := options.get("out")) is not None:
+            files.write(out, text.encode())
+        return text
+
     def _compute(self, solver: Callable[[Compiled, Request], Solver], options: Options) -> Result:
         recipe = changed(self._recipe, options, Options)
         request = Request(**{x.name: options.get(x.name) for x in fields(Request)})  # type: ignore[arg-type]
@@ -94,7 +136,9 @@ class Model:
             files.require_folder(plot)
 
         varied = [*cases(options.get("cases")), *axes(options.get("vary"))]
-        table = sweep(recipe, varied, lambda model: solver(model, request), request.jobs)
+        table = sweep(
+            recipe, varied, partial(with_parts, lambda model: solver(model, request)), request.jobs
+        )
         result = Result(table, table.title)
         _warn(result.diagnostics)
         if out is not None:
@@ -137,7 +181,7 @@ class Model:
     @property
     def start(self) -> dict[str, float]:
         """Each state's start, in its declared unit, in the order that `rhs` uses."""
-        return self._declared(self._recipe.model.states)
+        return self._declared(self._outer.states)
 
     def _declared(self, variables: Iterable[Variable]) -> dict[str, float]:
         return {x.name: float(f"{self._values.of(x.name) / x.unit.scale:.15g}") for x in variables}
@@ -155,7 +199,7 @@ class Model:
     @cached_property
     def rhs(self) -> Callable[[float, Any], Any]:
         """The compiled f(t, y) of the deterministic view, without its events."""
-        return right_hand_side.function(self._recipe.model, self._values)
+        return right_hand_side.function(self._outer, self._values)
 
     def __repr__(self) -> str:
         return f"<predlang.Model {self._recipe.files.root.name}>"

@@ -99,6 +99,33 @@ def steady(model: str, **flags: Any) -> None:
 
 @pred.command()
 @_model
+@click.option("--all", is_flag=True, help="Keep the infeasible ones too.")
+@click.option("--symbolic", is_flag=True, help="Give formulas in the params.")
+@_results
+def equilibria(model: str, **flags: Any) -> None:
+    """Find every equilibrium, and whether it is stable."""
+    emit_result(functions.unchecked(model).equilibria(**flags), flags["format"], flags["out"])
+
+
+@pred.command()
+@_model
+@click.option("--output", metavar="NAME", help="What to approximate. [default: the first output]")
+@click.option("--over", metavar="RANGE", help="Compare with the full model: x=0.01..4:25:log.")
+@click.option("--within", type=float, help="The relative error that is valid. [default: 0.05]")
+@_repeated("--fast", "STATES", "Remove these states, and write the reduced model.")
+@_repeated("--slow", "TOTALS", 'The slow variables: a name, or a sum such as "S + H".')
+@_results
+def approx(model: str, **flags: Any) -> None:
+    """Derive approximate formulas, or a model without its fast states."""
+    result = functions.unchecked(model).approx(**flags)
+    if not isinstance(result, str):
+        emit_result(result, flags["format"], flags["out"])
+    elif flags["out"] is None:
+        emit(result)
+
+
+@pred.command()
+@_model
 def show(model: str, out: str | None, **flags: Any) -> None:
     """Print the assembled equations, params and choices."""
     emit(functions.unchecked(model).show(**flags), out)

@@ -18,7 +18,7 @@ def jacobian(system: System, x: Floats) -> Floats:
     return (above - below).T / (2 * _STEP)
 
 
-def root_near(system: System, x: Floats) -> Floats | None:
+def root_near(system: System, x: Floats, must_be_isolated: bool = True) -> Floats | None:
     """Levenberg and Marquardt's method, for unknowns and residuals that are of order 1."""
     residual, damping = system(x[None])[0], 1e-2
     for _ in range(150):
@@ -35,7 +35,7 @@ def root_near(system: System, x: Floats) -> Floats | None:
             is_isolated = sizes.min() > 1e-7 * min(sizes.max(), 1)
             newton = right.T @ (along / sizes)
             if not is_isolated or np.abs(newton).max() < 1e-9:
-                return x - newton if is_isolated else None
+                return x - newton if is_isolated else None if must_be_isolated else x
         dampings = damping * np.array([1e-6, 1e-2, 0.3, 10, 1e3])
         steps = (along * sizes / (sizes**2 + dampings[:, None])) @ right
         trials = x - steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 3, 1)
@@ -43,7 +43,7 @@ def root_near(system: System, x: Floats) -> Floats | None:
         costs = np.nan_to_num((found**2).sum(axis=1), nan=np.inf)
         best = int(costs.argmin())
         if not costs[best] < (1 - 1e-5) * residual @ residual:
-            return None
+            return x if np.abs(residual).max() < 1e-10 and not must_be_isolated else None
         x, residual, damping = trials[best], found[best], max(dampings[best], 1e-16)
     return None
 

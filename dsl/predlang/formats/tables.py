@@ -8,13 +8,24 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from predlang.analyses.table import Table
+from predlang.diagnostics import fault
 
-FORMATS = ("table", "csv", "json")
-EXTENSIONS = {"csv": "csv", "tsv": "tsv", "json": "json", "txt": "table"}
+FORMATS = ("table", "csv", "json", "latex")
+EXTENSIONS = {"csv": "csv", "tsv": "tsv", "json": "json", "txt": "table", "tex": "latex"}
 
 
 def as_text(table: Table, format: str) -> str:
     names = [column.name for column in table.columns]
+    if format == "latex":
+        if not table.formulas:
+            raise fault(
+                "E701",
+                "this result has no formulas to typeset",
+                hint="use `equilibria --symbolic` or `approx`",
+            )
+        from predlang.formats.latex.results import typeset
+
+        return typeset(table)
     if format == "json":
         rows = [dict(zip(names, row, strict=True)) for row in _rows(table)]
         return json.dumps(_plain({"rows": rows, "info": table.info}), ensure_ascii=False) + "\n"
@@ -25,7 +36,7 @@ def as_text(table: Table, format: str) -> str:
         return aligned([names, *([units] if any(units) else []), *body], left)
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t" if format == "tsv" else ",", lineterminator="\n")
-    writer.writerows([names, *_rows(table)])
+    writer.writerows([names, *([*map(_truth, row)] for row in _rows(table))])
     return text.getvalue()
 
 
@@ -36,8 +47,12 @@ def _rows(table: Table) -> Iterator[list[Any]]:
         ]
 
 
+def _truth(cell: Any) -> Any:
+    return str(cell).lower() if isinstance(cell, bool) else cell
+
+
 def _short(cell: Any) -> str:
-    return "" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else str(cell)
+    return "" if cell is None else f"{cell:.7g}" if isinstance(cell, float) else str(_truth(cell))
 
 
 def _plain(item: Any) -> Any:

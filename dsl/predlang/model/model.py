@@ -66,6 +66,7 @@ class Model:
     # For flags that hold an expression in the model's names and units.
     read_time: Callable[[nodes.Expr], Expr]
     read_condition: Callable[[nodes.Expr], Expr]
+    addresses: tuple[Expr, ...] = ()  # of the steady parts, once they are taken out
 
     @cached_property
     def quantities(self) -> Mapping[str, Quantity]:

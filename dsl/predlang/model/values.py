@@ -24,10 +24,11 @@ class Values:
         self._find = find
         self.given = dict(given or {})
         self.known = {name: value * find(name).unit.scale for name, value in self.given.items()}
+        self.kept: list[object] = []  # what the addresses among the known values point to
         self._open: list[str] = []
 
     def __call__(self, expr: Expr) -> float:
-        return evaluate(expr, lambda symbol: self.of(symbol.name), self._look_up)
+        return evaluate(expr, lambda symbol: self.of(symbol.name), self.look_up)
 
     def of(self, name: str) -> float:
         if name not in self.known:
@@ -44,7 +45,7 @@ class Values:
         """A state's start, with rounding taken off where it sits on a bound."""
         return min(max(self.of(state.name), self(state.low)), self(state.high))
 
-    def _look_up(self, name: str, x: float) -> float:
+    def look_up(self, name: str, x: float) -> float:
         table = self._find(name)
         assert isinstance(table, Table)
         return look_up(table.steps, [*map(self, table.knots)], [*map(self, table.values)], x)

@@ -8,7 +8,17 @@ from predlang.model.functions import TIME, Lookup
 from predlang.native import layout as rows
 from predlang.native.code import ONE, ZERO, Value, constant
 from predlang.native.emitter import Emitter, without_cancellation
-from predlang.views.forms import Blend, Capped, Nudged, Past, Piece, Positive, Rate, Throttle
+from predlang.views.forms import (
+    Blend,
+    Capped,
+    Nudged,
+    Past,
+    Piece,
+    Positive,
+    Rate,
+    Response,
+    Throttle,
+)
 
 _FLAT = (Positive, Throttle, sympy.sign, sympy.floor, sympy.ceiling, sympy.im)
 
@@ -34,6 +44,11 @@ class _ChainRule:
         if isinstance(expr, Blend):
             weight, a, b = expr.args
             return self._emitter.blend(self._value(weight), self(a), self(b))
+        if isinstance(expr, sympy.Piecewise):
+            result = ZERO
+            for branch, condition in reversed(expr.args):
+                result = self._emitter.pick(self._value(condition), self(branch), result)
+            return result
         if expr.is_Add:
             return self._code.sum(*map(self, expr.args))
         return self._other(expr)
@@ -49,6 +64,8 @@ class _ChainRule:
                 at == len(expr.args) - 1 and not self._emitter.layout.tables[expr.args[0]].steps
             )
             return self._emitter.table_entry(expr, rows.SLOPES) if is_line else ZERO
+        if isinstance(expr, Response):
+            return self._emitter.response(expr, at - 1) if at > 1 else ZERO
         if isinstance(expr, Past):
             return self._emitter.past(expr, 1) if at == 3 else ZERO
         if isinstance(expr, sympy.Max | sympy.Min | Capped):
@@ -106,7 +123,7 @@ class Magnitude(_ChainRule):
             if isinstance(expr, Past)
             else c.call("fabs", self._value(expr))
         )
-        if not expr.args or isinstance(expr, (*_FLAT, sympy.gamma)):
+        if not expr.args or isinstance(expr, (*_FLAT, sympy.gamma, Response)):
             return size
         if isinstance(expr, Capped):
             inner = self(expr.args[0])

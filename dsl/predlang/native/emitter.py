@@ -13,7 +13,8 @@ from predlang.native import layout as rows
 from predlang.native import special
 from predlang.native.code import NAN, ONE, ZERO, Code, Value, constant
 from predlang.native.layout import Layout
-from predlang.views.forms import READER, STORE, Asked, Past, Piece, Rate
+from predlang.views.forms import READER, STORE, Asked, Past, Piece, Rate, Response
+from predlang.views.steady_parts import MOST_INPUTS
 
 _RELATIONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "one"}
 _C_NAMES = {"Abs": "fabs", "gamma": "tgamma", "loggamma": "lgamma"}
@@ -71,12 +72,14 @@ class Emitter:
             return self._table(expr)
         if isinstance(expr, Past):
             return self.past(expr, 0)
+        if isinstance(expr, Response):
+            return self.response(expr, 0)
         if isinstance(expr, Asked):
             return self._ask(*map(self.value, expr.args))
         if isinstance(expr, sympy.Piecewise):
             result = NAN
             for branch, condition in reversed(expr.args):
-                result = self._pick(self.value(condition), self.value(branch), result)
+                result = self.pick(self.value(condition), self.value(branch), result)
             return result
         values = [*map(self.value, expr.args)]
         if isinstance(expr, Relational):
@@ -130,7 +133,7 @@ class Emitter:
             return self.code.product(*root, *[x] * (exponent.p // exponent.q))
         return self.code.call("pow", x, self.value(exponent))
 
-    def _pick(self, truth: Value, yes: Value, no: Value) -> Value:
+    def pick(self, truth: Value, yes: Value, no: Value) -> Value:
         c = self.code
         return (
             yes
@@ -169,7 +172,7 @@ class Emitter:
             case "Not":
                 return c.minus(ONE, x)
             case "ITE":
-                return self._pick(*values)
+                return self.pick(*values)
             case "Blend":
                 return self.blend(*values)
             case "Throttle":
@@ -206,6 +209,13 @@ class Emitter:
     def past(self, expr: Expr, what: int) -> Value:
         """A stored signal's value (0), slope (1) or size nearby (2), from the solver's reader."""
         return self._ask(*map(self.value, expr.args), constant(what))
+
+    def response(self, expr: Expr, by: int) -> Value:
+        """Its value (0), or its derivative by an input (from 1)."""
+        c, (address, column, *inputs) = self.code, map(self.value, expr.args)
+        callee = c.add(f"inttoptr i64 {c.add(f'fptoui double {address} to i64')} to ptr")
+        arguments = (column, constant(by), *inputs, *[ZERO] * (MOST_INPUTS - len(inputs)))
+        return c.add(f"call double {callee}({', '.join(f'double {x}' for x in arguments)})")
 
     def _ask(self, *values: Value) -> Value:
         c = self.code

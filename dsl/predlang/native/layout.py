@@ -26,7 +26,8 @@ class Layout:
         self.first_window = len(model.params)
         self.first_slot = self.first_window + len(model.windows)
         self.tables = {table.symbol: table for table in model.tables}
-        self.size = len(names)
+        self.index |= {address: at for at, address in enumerate(model.addresses, len(names))}
+        self.size = len(self.index)
         for table in model.tables:
             self.index[table.symbol] = self.size
             self.size += 4 * (len(table.knots) + 2)
@@ -37,6 +38,8 @@ class Layout:
     def filled(self, values: Values) -> NDArray[np.float64]:
         inputs = np.zeros(self.size + 1)
         inputs[: self.first_window] = [values.of(param.name) for param in self._model.params]
+        for address in self._model.addresses:
+            inputs[self.index[address]] = values.known[address.name]
         for name, table in self.tables.items():
             knots, heights = ([*map(values, row)] for row in (table.knots, table.values))
             rows = [

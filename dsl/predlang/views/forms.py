@@ -47,15 +47,19 @@ class Capped(Opaque):
 
 
 class Stored(Opaque):
-    """Stored(value, time): like a Lag, of a value that the solver keeps up to date for a stage."""
+    """Stored(value, time): a Lag of a value that the solver keeps up to date for a stage."""
 
 
 class Past(Opaque):
-    """Past(signal, first, last, time): a stored signal, read within a stretch where it is smooth."""
+    """Past(signal, first, last, time): a stored signal, read within a smooth stretch."""
 
 
 class Asked(Opaque):
-    """Asked(service, a, b, c, serial): the solver's answer, such as a draw. Each serial asks anew."""
+    """Asked(service, a, b, c, serial): an answer from the solver, anew for each serial."""
+
+
+class Response(Opaque):
+    """Response(address, column, inputs...): a long-run value of a steady part."""
 
 
 READER, STORE = symbol("reader()"), symbol("store()")  # inputs that hold addresses

@@ -47,7 +47,7 @@ def of_lags(model: Model, view: str) -> Iterator[Diagnostic]:
 def in_markov_view(model: Model) -> Iterator[Diagnostic]:
     for state in model.states:
         if state.stage and substages(state) != 1:
-            message = f"the markov view takes only exponential durations, but `{state.name}` is {state.stage.law}"
+            message = f"the markov view cannot take `{state.name}` as {state.stage.law}"
             yield Diagnostic(
                 "E501", message, state.span, "the deterministic and stochastic views can"
             )
@@ -81,14 +81,14 @@ def in_deterministic_view(model: Model) -> Iterator[Diagnostic]:
 
 def in_keeping_age(flow: Flow, source: State, target: State) -> Iterator[Diagnostic]:
     if substages(source) != substages(target):
-        message = f"`{flow.name}` cannot keep ages, as `{source.name}` and `{target.name}` differ in their law"
+        message = f"`{flow.name}` cannot keep ages from `{source.name}` to `{target.name}`"
         yield Diagnostic("E501", message, flow.span, "give both the same kind of duration")
 
 
 def in_linked_stages(groups: list[list[State]]) -> Iterator[Diagnostic]:
     for group in groups:
         if len(group) > MOST_LINKED:
-            message = f"{len(group)} copies of a fixed stage exchange individuals; the limit is {MOST_LINKED}"
+            message = f"{len(group)} copies of a fixed stage are linked; the limit is {MOST_LINKED}"
             yield Diagnostic("E106", message, group[0].span, "use erlang(k) for this stage")
 
 

@@ -3,7 +3,8 @@
 import sympy
 from sympy import Expr
 
-from predlang.model.functions import Lag, parts
+from predlang.model.functions import Lag, indicator, parts
+from predlang.views.ages import Ledger
 from predlang.views.deterministic import Ode, window_formula
 from predlang.views.stages import maturing
 
@@ -22,27 +23,30 @@ class Rest:
         self.formulas = {
             name: without_lags(x) for name, x in ode.formulas.items() if name not in self.unknowns
         }
+        self.formulas |= {x.gate: indicator(sympy.Ne(x.distance, 0)) for x in ode.gates}
         self.formulas |= {window.symbol: window_formula(window) for window in ode.model.windows}
         self.formulas |= {name: sympy.S.Zero for name in ode.variables if name not in self.unknowns}
 
     @property
     def ageing(self) -> list[list[Expr]]:
+        return [[*map(without_lags, group)] for group in self.ageing_with_lags]
+
+    @property
+    def ageing_with_lags(self) -> list[list[Expr]]:
         """For each group of cohorts: its duration, its recruits, and its matrix of rates by row."""
         return [
             [
-                without_lags(group.duration),
+                group.duration,
                 *(ledger.named("recruits") for ledger in group.ledgers),
-                *(
-                    without_lags(
-                        sum((x for source, x in to.arrivals if source is origin), sympy.S.Zero)
-                    )
-                    - (to.named("loss") if to is origin else 0)
-                    for to in group.ledgers
-                    for origin in group.ledgers
-                ),
+                *(_rate_between(origin, to) for to in group.ledgers for origin in group.ledgers),
             ]
             for group in self.ode.cohorts
         ]
+
+
+def _rate_between(origin: Ledger, to: Ledger) -> Expr:
+    arriving = sympy.Add(*(rate for source, rate in to.arrivals if source is origin))
+    return arriving - to.named("loss") if to is origin else arriving
 
 
 def without_lags(expr: Expr) -> Expr:

@@ -22,7 +22,15 @@ BUDGET = symbol("budget()")  # of hazard; the next jump comes when it is spent
 _IGNORED = symbol("ignored()")
 
 # What the solver can be asked for, by position.
-SERVICES = ("uniform", "normal", "lognormal", "exponential", "gamma", "bernoulli", "binomial")
+SERVICES: tuple[str, ...] = (
+    "uniform",
+    "normal",
+    "lognormal",
+    "exponential",
+    "gamma",
+    "bernoulli",
+    "binomial",
+)
 SERVICES += ("beta_binomial", "poisson", "negative_binomial")
 SERVICES += ("round", "found", "resize", "mature", "take", "put")
 

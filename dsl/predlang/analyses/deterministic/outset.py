@@ -16,7 +16,7 @@ class Outset:
 
 
 def declared_start(ode: Ode, values: Values) -> dict[Expr, float]:
-    start = {}
+    start: dict[Expr, float] = {}
     for state in ode.model.states:
         members = (
             ode.erlangs[state.symbol].members if state.symbol in ode.erlangs else [state.symbol]

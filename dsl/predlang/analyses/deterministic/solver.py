@@ -33,7 +33,8 @@ class OdeSolver:
     def _problem(
         self, values: Values, start: float, end: float
     ) -> tuple[Problem, list[Diagnostic]]:
-        outset, notes = Outset(declared_start(self._program.ode, values)), []
+        outset = Outset(declared_start(self._program.ode, values))
+        notes: list[Diagnostic] = []
         if self._factor is not None:
             outset, notes = self._coexistence.outset(values, self._factor)
         problem = self._program.problem(values, outset, start, end, self._tolerances)

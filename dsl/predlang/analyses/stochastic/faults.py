@@ -118,7 +118,7 @@ def _bad_action(mishap: Mishap, program: PathProgram, process: object, when: str
         )
     for action in actions:
         if isinstance(action.value, Distribution):
-            message = f"`{name}` draws from `{action.value.name}` with arguments that it does not allow, at {when}"
+            message = f"`{name}` draws from `{action.value.name}` with bad arguments at {when}"
             return Diagnostic(
                 "E602", message, action.span, "a chance lies in 0..1, and a count is whole"
             )

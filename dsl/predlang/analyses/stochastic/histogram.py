@@ -14,7 +14,8 @@ def histogram(
     source: Callable[[], Iterable[Floats]], axis: Column, labels: tuple[str, ...], is_counted: bool
 ) -> list[Column]:
     """Of blocks by replicate and time, in the axis's unit. The rows of one time after another."""
-    seen, total, low, high = np.zeros(0), 0, np.inf, -np.inf
+    seen: Floats = np.zeros(0)
+    total, low, high = 0, np.inf, -np.inf
     for block in source():
         values, total = _tidy(block[np.isfinite(block)]), total + len(block)
         low, high = values.min(initial=low), values.max(initial=high)
@@ -31,7 +32,7 @@ def histogram(
         seen = np.array([np.nan])
     edges = np.linspace(low, high, _BINS + 1) if not is_discrete else np.zeros(0)
     inner = (seen[1:] + seen[:-1]) / 2 if is_discrete else edges[1:-1]
-    counts = np.zeros(0)
+    counts: np.ndarray = np.zeros(0)
     for block in source():
         bins = np.searchsorted(inner, block, "right") + np.arange(block.shape[1]) * (len(inner) + 1)
         found = np.bincount(bins[np.isfinite(block)], minlength=block.shape[1] * (len(inner) + 1))

@@ -76,7 +76,8 @@ class TimeAverage(PathSolver):
             if self._is_shown:
                 table = Table(self.distribution(source, values, order[1]))
         if not has_settled or drift > 5:
-            message = f"the means still change at {moment(self.model, times[-1])}, so there may be no long run"
+            end = moment(self.model, times[-1])
+            message = f"the means still change at {end}, so there may be no long run"
             table.notes.append(
                 Diagnostic("W601", message, hint="look at the course with `pred run`")
             )

@@ -33,7 +33,7 @@ class Output:
 
 class Outputs:
     def __init__(self, paths: Paths, quantities: Sequence[Quantity], whole_modes: bool) -> None:
-        model, formulas = paths.model, paths.between.formulas | paths.model.formulas
+        model, formulas = paths.model, {**paths.between.formulas, **paths.model.formulas}
         self._staged = staged = Statistics(formulas, paths.counts)
         wanted = [
             (name, quantity, value)
@@ -54,18 +54,11 @@ class Outputs:
                 set(parts(value, through=formulas.get)),
             )
             own = tuple(at for at, slot in enumerate(slots) if slot in used)
-            flags = (not ever.isdisjoint(x) for x in (rates, paths.counts))
+            reads_rate, reads_count = (not ever.isdisjoint(x) for x in (rates, paths.counts))
+            is_share, is_random = name != quantity.name, not used.isdisjoint(varying)
             self.columns.append(
-                Output(
-                    name,
-                    quantity,
-                    value,
-                    name != quantity.name,
-                    *flags,
-                    own,
-                    not used.isdisjoint(varying),
-                )
-            )  # type: ignore[call-arg]
+                Output(name, quantity, value, is_share, reads_rate, reads_count, own, is_random)
+            )
         values, arguments = [x.value for x in self.columns], [x.argument for x in self.statistics]
         self.ingredients = values
         if slots:  # the paths report what the outputs are made of

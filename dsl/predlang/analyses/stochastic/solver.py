@@ -117,7 +117,7 @@ class PathSolver:
         named += [("the argument of a mean() or var()", x.span) for x in self.outputs.statistics]
         for (name, span), count in zip(named, [*left_out, *means.left_out], strict=True):
             if count:
-                message = f"{name} is undefined in up to {count:.0f} of {self.replicates} replicates, which are left out of its mean"
+                message = f"{name} is undefined in up to {count:.0f} replicates, which are left out"
                 yield Diagnostic(
                     "W602", message, span, "this is expected of a ratio that can be 0/0"
                 )

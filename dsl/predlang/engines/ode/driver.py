@@ -5,14 +5,14 @@ import numpy as np
 from predlang.engines.compiled import call, entry, inner
 from predlang.engines.ode import explicit
 from predlang.engines.ode.cohorts import age, enrol, recount
+from predlang.engines.ode.field import slopes
 from predlang.engines.ode.recording import commit, draft, mark_breaks
 from predlang.engines.ode.reporting import report_until, trace, trace_is_full
-from predlang.engines.ode.store import COUNT, OVERLAPPED
-from predlang.engines.ode.taps import extend_stretches, follow_taps, is_full
-from predlang.engines.ode.field import slopes
 from predlang.engines.ode.scan import first_crossing, interpolate, look, margin
 from predlang.engines.ode.schedule import instant
 from predlang.engines.ode.stops import fail, measure_noise, settle
+from predlang.engines.ode.store import COUNT, OVERLAPPED
+from predlang.engines.ode.taps import extend_stretches, follow_taps, is_full
 from predlang.engines.ode.workspace import (
     ARGUMENTS,
     EPS,
@@ -112,7 +112,8 @@ def _try_delayed_step(w: Workspace) -> float:
 def _is_stiff(w: Workspace, h: float) -> bool:
     """Whether stability holds the step down, and for long enough to pay for an implicit method."""
     run = w.run[0]
-    if min(run.t_stop, run.t_break) - run.t < 2e4 * h or run.t_end - run.t < 2e5 * h:
+    cost = h / 100 if len(w.stages) else h  # each step also goes through all that a stage holds
+    if min(run.t_stop, run.t_break) - run.t < 2e4 * cost or run.t_end - run.t < 2e5 * cost:
         return False
     if run.stays_explicit or run.shortest_lag < 300 * h:
         return False
@@ -189,7 +190,7 @@ def _leave_step_behind(w: Workspace, elapsed: float, has_crossed: bool) -> None:
 
 @inner
 def _at_landmark(w: Workspace) -> bool:
-    """A pulse may hide at a landmark, so a step across one is taken again to end on the crossing."""
+    """A pulse may hide at a landmark, so a step across one is taken again, to the crossing."""
     run, arguments, found = w.run[0], w.watch[ARGUMENTS], False
     call(run.watched, run.t_next, w.vectors[Y_NEXT], w.inputs, arguments)
     for k in range(len(w.switches)):

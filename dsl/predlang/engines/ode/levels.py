@@ -4,7 +4,17 @@ import numpy as np
 
 from predlang.engines.compiled import call, inner
 from predlang.engines.ode.taps import fence_tap, stretch
-from predlang.engines.ode.workspace import ARGUMENTS, FENCE, FLOOR, GATE, PAST, RULE, SIGN, TABLE, Workspace
+from predlang.engines.ode.workspace import (
+    ARGUMENTS,
+    FENCE,
+    FLOOR,
+    GATE,
+    PAST,
+    RULE,
+    SIGN,
+    TABLE,
+    Workspace,
+)
 
 
 @inner

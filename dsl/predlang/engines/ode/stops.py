@@ -3,9 +3,9 @@
 import numpy as np
 
 from predlang.engines.compiled import call, inner
+from predlang.engines.ode.cohorts import age, mature_lumps
 from predlang.engines.ode.field import approach, slopes
 from predlang.engines.ode.levels import fence_in, hold, level_of, read_levels
-from predlang.engines.ode.cohorts import age, mature_lumps
 from predlang.engines.ode.recording import draft_present
 from predlang.engines.ode.schedule import consult_schedule
 from predlang.engines.ode.taps import follow_taps
@@ -20,8 +20,8 @@ from predlang.engines.ode.workspace import (
     PEAK,
     RECOUNTED,
     RULE,
-    SIGNAL_NOISE,
     SIGN,
+    SIGNAL_NOISE,
     WATCH_NOISE,
     Status,
     Workspace,
@@ -189,7 +189,9 @@ def _choose_levels(w: Workspace) -> None:
             i = switch.variable
             switch.low = -100 * run.rtol * max(w.vectors[PEAK, i], abs(y[i] - switch.side * x))
             switch.low -= 100 * run.atol
-        elif switch.kind < FENCE and not switch.sliding and (x < switch.low or x > switch.high):  # it drifted as it slid
+        elif (
+            switch.kind < FENCE and not switch.sliding and (x < switch.low or x > switch.high)
+        ):  # it drifted as it slid
             switch.low = min(switch.low, x - w.watch[WATCH_NOISE, k])
             switch.high = max(switch.high, x + w.watch[WATCH_NOISE, k])
         switch.crossed = False

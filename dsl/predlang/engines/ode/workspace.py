@@ -39,7 +39,8 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 
 # Addresses of kernels, settings, and the progress of the run.
 RUN = _record(
-    "rtol atol t t_start t_end t_next t_stop t_pause h t_break t_drafted longest_step shortest_lag longest_lag",
+    "rtol atol t t_start t_end t_next t_stop t_pause h t_break t_drafted longest_step "
+    "shortest_lag longest_lag",
     "slopes watched magnitudes tangents conditions report first_window first_level "
     "status culprit row steps started stopped sliding slid must_scan stiff_steps calm_steps "
     "stalls forced vanished regrown signals taps at_stop forgets tracing stays_explicit",
@@ -47,14 +48,16 @@ RUN = _record(
 # low..high is where the argument may move without a change of level.
 SWITCH = _record(
     "low high before share edge lag",
-    "kind jumps landmark rare first_knot knots variable side sliding base crossed signal is_constant has_history",
+    "kind jumps landmark rare first_knot knots variable side sliding base crossed signal "
+    "is_constant has_history",
 )
 EVENT = _record("fired_at interval", "actions triggered armed due quickening")
 BEAT = _record("first period last done", "event")
 # Of fixed duration. Linked copies follow one another, and only the first has their number as size.
 STAGE = _record(
     "counted",
-    "uncounted variable signal fresh next_variable next_fresh size shares exposure exposure_signal tap age speed_signal",
+    "uncounted variable signal fresh next_variable next_fresh size shares exposure "
+    "exposure_signal tap age speed_signal",
 )
 WINDOW = _record("period opens closes", "")
 

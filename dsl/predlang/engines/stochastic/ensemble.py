@@ -84,7 +84,7 @@ class _Runner:
         if design.drifts:
             from predlang.engines.stochastic.drifting import drift as simulate
         else:
-            from predlang.engines.stochastic.jumping import jump as simulate  # type: ignore[assignment]
+            from predlang.engines.stochastic.jumping import jump as simulate
         self._simulate = simulate
         announce(simulate)
         self._serve = callback(services.serve).address

@@ -10,7 +10,8 @@ class Tally:
 
     def __init__(self) -> None:
         self.total = 0
-        self.counts = self._shift = self._means = self._squares = np.zeros(0)
+        nothing: Floats = np.zeros(0)
+        self.counts = self._shift = self._means = self._squares = nothing
 
     def add(self, values: Floats) -> None:
         if not self.total:  # measured from a first value, a constant has no spread at all

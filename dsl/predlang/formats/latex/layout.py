@@ -38,6 +38,7 @@ class Equation(NamedTuple):
     left: str
     right: str
     remark: str = ""
+    sign: str = "="
 
 
 def fenced(content: str, left: str = "(", right: str = ")") -> str:
@@ -159,14 +160,14 @@ def aligned(equations: Sequence[Equation], room: float, numbered: bool = True) -
     rest = room - max(width(x.left) for x in equations) - _WIDTHS["="]
     joint = " \\nonumber \\\\\n    &" if numbered else " \\\\\n    &"
     rows = []
-    for left, right, remark in equations:
+    for left, right, remark, sign in equations:
         broken = lines(right, rest)
         if remark and width(rf"{broken[-1]}, \qquad {remark}") > rest:
             broken[-1] += ","
             broken += [rf"\qquad {line}" for line in lines(remark, rest - 2)]
         elif remark:
             broken[-1] += rf", \qquad {remark}"
-        rows.append(f"  {left} &= {joint.join(broken)}")
+        rows.append(f"  {left} &{sign} {joint.join(broken)}")
     return " \\\\\n".join(rows)
 
 

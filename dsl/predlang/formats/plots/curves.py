@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from predlang.analyses.table import Column, Role, Table
+from predlang.diagnostics import fault
 from predlang.formats.plots.canvas import (
     COLOURS,
     MOST_IN_LEGEND,
@@ -32,10 +33,12 @@ def figure(table: Table, title: str) -> Figure:
         changing(table.having(Role.AXIS)),
     )
     shown = table.having(Role.STATE, Role.OUTPUT)
+    if not shown or not len(table):
+        raise fault("E701", "this result has no values to plot", hint="leave out --plot")
     if axes and len(table) > len(list(groups(table, varied))):
         x, by = axes[-1], varied + axes[:-1]
     else:
-        shown = table.having(Role.OUTPUT) or shown
+        shown = shown if table.having(Role.STABILITY) else table.having(Role.OUTPUT) or shown
         numeric = [column for column in varied if not column.is_text]
         if not numeric or _are_scattered(numeric):
             return _bars(table, shown, varied, title)
@@ -84,6 +87,25 @@ def _draw(place: Axes, table: Table, x: Column, columns: list[Column], by: list[
         style: dict[str, Any] = style_of(number, len(lines), by) | {
             "label": plain(label or label_of(y, with_unit=False))
         }
+        if stability := table.having(
+            Role.STABILITY
+        ):  # several equilibria at one value form no line
+            fills = [style["color"] if stability[0].values[row] else "white" for row in rows]
+            place.scatter(
+                x.values[rows],
+                y.values[rows],
+                14,
+                fills,
+                edgecolors=style["color"],
+                label=style["label"],
+                zorder=2,
+                clip_on=False,
+            )
+            place.set_title("filled where stable", fontsize="small")
+            continue
+        if len(lines) <= _MOST_WITH_BANDS and f"{y.name}.min" in spreads:
+            ends = (spreads[f"{y.name}.{end}"].values[rows] for end in ("min", "max"))
+            place.fill_between(x.values[rows], *ends, color=style["color"], alpha=0.15, lw=0)
         marker = "o" if len(rows) <= 15 else ""
         place.plot(x.values[rows], y.values[rows], marker=marker, markersize=3.5, **style)
         if table.sample and len(lines) <= _MOST_WITH_BANDS:
@@ -120,9 +142,10 @@ def _bars(table: Table, shown: list[Column], by: list[Column], title: str) -> Fi
     drawing, places = sheet(len(panels), title, stacked=False)
     for columns, place in zip(panels, places, strict=False):
         bars = [
-            (label or y.name, y.values[rows[0]])
+            (label or y.name, y.values[row])
             for y in columns
             for label, rows in groups(table, by)
+            for row in rows
         ]
         labels, heights = zip(*bars, strict=True)
         place.bar(range(len(bars)), heights, color=COLOURS[0], width=0.6)

@@ -1,0 +1,130 @@
+"""The equations of a model at rest, scaled for finding their roots."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from predlang.analyses.deterministic.outset import declared_start
+from predlang.engines.roots import Floats
+from predlang.model.values import Values
+from predlang.native.kernels import Module
+from predlang.native.layout import Layout
+from predlang.views.deterministic import Ode
+from predlang.views.rest import Rest
+
+
+class RestSystem:
+    def __init__(self, ode: Ode) -> None:
+        self.model, self.rest, self.layout = ode.model, Rest(ode), Layout(ode.model)
+        rest = self.rest
+        module = Module(rest.unknowns, self.layout)
+        self.slopes = module.formulas(rest.slopes, rest.formulas)
+        self.ageing = [module.formulas(x, rest.formulas) for x in rest.ageing]
+        module.machine_code()
+        self.owners = np.array([ode.model.states.index(ode.owner(x)) for x in rest.unknowns], int)
+
+    def states_of(self, x: Floats) -> Floats:
+        size = len(self.rest.moving)
+        return np.bincount(self.owners[:size], x[:size]).astype(float)
+
+
+@dataclass(frozen=True)
+class Chart:
+    """The free unknowns are on a log scale, where none can be zero, unless they are signed."""
+
+    base: Floats  # the values of the others
+    is_free: np.ndarray
+    is_signed: np.ndarray
+
+
+class Search:
+    """At one set of values. Its methods take a row for each point."""
+
+    def __init__(self, system: RestSystem, values: Values) -> None:
+        rest, states = system.rest, system.model.states
+        self.system, self.size = system, len(rest.moving)
+        self.t, self.inputs = values(system.model.clock.start), system.layout.filled(values)
+        self._fixed = [states.index(ledger.state) for ledger in rest.fixed]
+        declared = declared_start(rest.ode, values)
+        self.start = np.array([declared[x] for x in rest.moving] + [0.0] * len(rest.fixed))
+        self.low = np.array([values(states[at].low) for at in system.owners])
+        self.high = np.array([values(states[at].high) for at in system.owners])
+        self.is_free = np.array([x != 0 for x in rest.slopes] + [True] * len(rest.fixed))
+        self.scale = self._typical_sizes()
+        motions = self._motions()
+        self._pace = np.median(np.abs(motions[motions != 0])) if motions.any() else 1.0
+        self.totals = _conserved(motions)  # weights of the unknowns over their scales
+
+    def slopes(self, x: Floats) -> Floats:
+        return self.system.slopes(self.t, x, self.inputs)
+
+    def is_feasible(self, x: Floats) -> bool:
+        slack = 1e-12 * np.abs(x)
+        return bool(((self.low <= x + slack) & (x - slack <= self.high)).all())
+
+    def cohorts(self, x: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """For each group: its duration, its recruits, and its matrix of rates."""
+        for kernel, group in zip(self.system.ageing, self.system.rest.ode.cohorts, strict=True):
+            found, size = kernel(self.t, x, self.inputs), len(group.ledgers)
+            yield found[:, 0], found[:, 1 : 1 + size], found[:, 1 + size :].reshape(-1, size, size)
+
+    def unknowns(self, chart: Chart, z: Floats) -> Floats:
+        x, is_free = np.tile(chart.base, (len(z), 1)), chart.is_free
+        x[:, is_free] = self.scale[is_free] * np.where(
+            chart.is_signed[is_free], np.sinh(z), np.exp(z)
+        )
+        return x
+
+    def misses(self, chart: Chart, z: Floats) -> Floats:
+        x, size, fixed = self.unknowns(chart, z), self.size, self._fixed
+        sizes = np.where(chart.is_signed | ~chart.is_free, np.hypot(x, self.scale), x)
+        misses = np.zeros_like(x)
+        misses[:, :size] = self.slopes(x) / self._pace
+        if fixed:
+            held, leaving = zip(*(_steady(*group) for group in self.cohorts(x)), strict=True)
+            misses[:, fixed], misses[:, size:] = (
+                np.hstack(held) - x[:, fixed],
+                np.hstack(leaving) - x[:, size:],
+            )
+        drifts = ((x - self.start) / self.scale)[:, :size] @ self.totals.T
+        return np.arcsinh(np.hstack([misses / sizes, drifts]))
+
+    def _typical_sizes(self) -> Floats:
+        present = np.abs(self.start[self.start != 0])
+        usual = np.exp(np.log(present).mean()) if len(present) else 1
+        scale = np.where(self.start != 0, np.abs(self.start), usual)
+        lasts = [lasts[0] for lasts, recruits, _ in self.cohorts(scale[None]) for _ in recruits[0]]
+        scale[self.size :] = scale[self._fixed] / np.nan_to_num(lasts, nan=1, posinf=1)
+        return scale
+
+    def _motions(self) -> Floats:
+        """Relative rates of change at points scattered around the start."""
+        scale, random = self.scale, np.random.default_rng(0)
+        probes = scale * np.exp(random.normal(size=(3 * len(scale) + 10, len(scale))))
+        probes = np.where(
+            probes < self.high, probes, self.high * random.uniform(0.5, 1, probes.shape)
+        )
+        return np.nan_to_num(self.slopes(probes), posinf=0, neginf=0) / scale[: self.size]
+
+
+def _conserved(motions: Floats) -> Floats:
+    """Weights of the totals that no process changes."""
+    largest = np.abs(motions).max(axis=1, keepdims=True)
+    _, sizes, rows = np.linalg.svd(motions / np.where(largest > 0, largest, 1), full_matrices=False)
+    return rows[sizes <= 1e-13 * sizes.max()]
+
+
+def _steady(duration: Floats, recruits: Floats, rates: Floats) -> tuple[Floats, Floats]:
+    """What steady recruitment keeps in a stage, and what matures from it."""
+    size, exponent = recruits.shape[1], rates * duration[:, None, None]
+    if size == 1:
+        x = exponent[:, 0]
+        mean_survival = np.where(x == 0, 1, np.expm1(x) / x)
+        return recruits * duration[:, None] * mean_survival, recruits * np.exp(x)
+    from scipy.linalg import expm
+
+    bordered = np.zeros((len(rates), size + 1, size + 1))
+    bordered[:, :size, :size], bordered[:, :size, size] = exponent, recruits * duration[:, None]
+    whole = expm(np.nan_to_num(bordered, posinf=0, neginf=0))
+    return whole[:, :size, size], np.einsum("kij,kj->ki", whole[:, :size, :size], recruits)

@@ -1,0 +1,1 @@
+"""`equilibria`: where the deterministic view is at rest, and whether it stays there."""

@@ -1,0 +1,128 @@
+"""Finding every equilibrium: on each face where some states stay absent, and from anywhere."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from predlang.analyses.deterministic.search import Chart, Search
+from predlang.engines.roots import Floats, System, jacobian, root_near
+
+MOST_FACES = 48
+_TRIES, _FEWEST_TRIES = 240, 8
+
+
+@dataclass
+class Census:
+    points: list[Floats] = field(default_factory=list)
+    continua: list[Floats] = field(default_factory=list)  # one point of each
+    is_complete: bool = True
+
+
+def census(search: Search) -> Census:
+    found, faces = Census(), _faces(search)
+    found.is_complete = len(faces) <= MOST_FACES
+    tries, nowhere = (
+        max(_TRIES // (len(faces) + 3), _FEWEST_TRIES),
+        np.zeros(len(search.scale), bool),
+    )
+    charts = [
+        Chart(search.start * ~search.is_free, x & search.is_free, nowhere)
+        for x in faces[:MOST_FACES]
+    ]
+    degenerate: list[Floats] = []
+    for chart in [*charts, Chart(search.start, search.is_free, ~nowhere)]:
+        for x, is_simple in _roots(search, chart, tries):
+            x = _snapped(search, x)
+            known = np.array([*found.points, *degenerate]).reshape(-1, len(x))
+            slack = 1e-6 * np.abs(x) if is_simple else 1e-3 * (np.abs(x) + search.scale)
+            if not (np.abs(known - x) <= slack).all(axis=1).any():
+                (found.points if is_simple else degenerate).append(x)
+    # A double root is found again and again; a continuum gives a new point each time.
+    feasible = [x for x in degenerate if search.is_feasible(x)]
+    if len(degenerate) > 3:
+        found.continua = feasible[:1]
+    else:
+        found.points += degenerate
+    found.points.sort(key=lambda x: (not search.is_feasible(x), np.count_nonzero(x), x.tolist()))
+    return found
+
+
+def _faces(search: Search) -> list[np.ndarray]:
+    """Sets of unknowns that can be present while all the others stay at zero."""
+    owners, random = search.system.owners, np.random.default_rng(0)
+    probes = search.scale * np.exp(
+        random.normal(size=(40, len(owners))) * np.linspace(0, 5, 40)[:, None]
+    )
+
+    def closed(present: frozenset[int]) -> frozenset[int]:
+        while True:
+            x = np.where(search.is_free, probes * np.isin(owners, [*present]), search.start)
+            fed = set(owners[: search.size][(search.slopes(x) != 0).any(axis=0)].tolist())
+            if fed <= present:
+                return present
+            present |= fed
+
+    everyone = frozenset(owners[search.is_free].tolist())
+    faces = list(dict.fromkeys([everyone, closed(frozenset())]))
+    for face in faces:
+        larger = (closed(face | {state}) for state in sorted(everyone - face))
+        faces += (
+            [x for x in dict.fromkeys(larger) if x not in faces] if len(faces) <= MOST_FACES else []
+        )
+    return [np.isin(owners, [*face]) for face in faces]
+
+
+def _roots(search: Search, chart: Chart, tries: int) -> Iterator[tuple[Floats, bool]]:
+    """Each with whether it is simple."""
+
+    def system(z: Floats) -> Floats:
+        return search.misses(chart, z)
+
+    size, random = int(chart.is_free.sum()), np.random.default_rng(0)
+    if not size:
+        if np.abs(system(np.zeros((1, 0)))).max(initial=0) < 1e-10:
+            yield chart.base, True
+        return
+    kin = search.system.owners[chart.is_free]
+    spreads = np.resize([0.7, 1.5, 3, 6], tries) * (np.arange(tries) > 0)
+    guesses = [x * (random.normal(size=kin.max() + 1)[kin] + random.normal()) for x in spreads]
+    known = np.zeros((0, size))
+    for z in _crossings(system) if size == 1 else ():
+        yield search.unknowns(chart, z[None])[0], True
+    for guess in guesses:
+        z = root_near(system, guess, must_be_isolated=False)
+        if z is None or (np.abs(known - z).max(axis=1) < 1e-6).any():
+            continue
+        _, sizes, directions = np.linalg.svd(np.nan_to_num(jacobian(system, z)))
+        is_simple, known = (
+            sizes[-1] > 1e-5 * min(sizes[0], 1) and sizes[-1] > 1e-8,
+            np.vstack([known, z]),
+        )
+        # On a log scale, a run towards zero or infinity can look like a root.
+        if is_simple or np.abs(z).max() < 12:
+            yield search.unknowns(chart, z[None])[0], bool(is_simple)
+        if is_simple and len(known) < 50:  # near a fold, its twin lies along the weakest direction
+            guesses += [z + step * directions[-1] for step in (-0.03, 0.03, -0.4, 0.4)]
+
+
+def _crossings(system: System) -> Floats:
+    """A line can be searched from end to end. A pole or a jump is no root."""
+    line = np.linspace(-30, 30, 60_001)[:, None] + 1e-4 / np.pi
+    misses = system(line)
+    at, column = np.nonzero(misses[1:] * misses[:-1] < 0)
+    at, column, rows = at[:200], column[:200], np.arange(len(at[:200]))
+    left, right = line[at], line[at + 1]
+    for _ in range(45):
+        middle = (left + right) / 2
+        is_past = (system(middle)[rows, column] * misses[at, column] <= 0)[:, None]
+        left, right = np.where(is_past, left, middle), np.where(is_past, middle, right)
+    before = np.sinh(np.abs(misses[at]) + np.abs(misses[at + 1])).max(axis=1, initial=0)
+    return right[np.sinh(np.abs(system(right))).max(axis=1, initial=0) < 1e-6 * before]
+
+
+def _snapped(search: Search, x: Floats) -> Floats:
+    plain = np.where(np.abs(x) < 1e-9 * search.scale, 0, x)
+    chart = Chart(plain, np.zeros(len(x), bool), np.zeros(len(x), bool))
+    is_root = np.abs(search.misses(chart, np.zeros((1, 0)))).max() < 1e-11
+    return plain if is_root else x

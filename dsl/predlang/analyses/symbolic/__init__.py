@@ -1,0 +1,1 @@
+"""Results that are formulas: equilibria, and the tools for finding them."""

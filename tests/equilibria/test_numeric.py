@@ -1,0 +1,145 @@
+"""Equilibria and their stability, against closed forms."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+import predlang
+from support import close, failure
+
+RM, ORIUS = predlang.load("rosenzweig_macarthur"), predlang.load("orius_thrips")
+
+
+def equilibria(text, **flags):
+    return predlang.parse(text).equilibria(**flags).table
+
+
+def test_impossible_equilibria_appear_only_on_request():
+    found = RM.set(K=0.5).equilibria().table
+    assert found[["N", "P"]].to_numpy() == close(np.array([[0, 0], [0.5, 0]]))
+    assert list(found.stable) == [False, True]
+    assert list(RM.set(K=0.5).equilibria(all=True).table.iloc[-1][["N", "P"]]) == close([1, -2])
+
+
+def test_at_the_hopf_point_it_is_neutral():
+    row = RM.set(K=3).equilibria().table.iloc[-1]
+    assert (row.stable, row.growth, row.period) == (None, 0, close(21.7656, rel=1e-5))
+
+
+def test_a_conserved_total():
+    found = equilibria(
+        "state S = 9; state H = 0; flow catch: S -> H at 2*S; flow finish: H -> S at H"
+    )
+    assert (len(found), found.stable[0], list(found.iloc[0][["S", "H", "growth"]])) == (
+        1,
+        True,
+        close([3, 6, -3]),
+    )
+
+
+@pytest.mark.parametrize("roots", [(1, 2, 3), (1e-4, 5, 5.002), (0.5, 1e3, 1e5)])
+def test_every_root_of_one_state(roots):
+    found = equilibria("state N = 1 in 0..inf; N' = N*" + "*".join(f"({x} - N)" for x in roots))
+    assert list(found.N) == close([0, *roots])
+    assert list(found.stable) == [False, True, False, True]
+
+
+def test_competitors_have_four_equilibria():
+    text = (
+        "state a = 1 in 0..inf; state b = 1 in 0..inf; a' = a*(1 - a - 2*b); b' = b*(1 - b - 3*a)"
+    )
+    found = equilibria(text)
+    assert found[["a", "b"]].to_numpy() == close(np.array([[0, 0], [0, 1], [1, 0], [0.2, 0.4]]))
+    assert list(found.stable) == [False, True, True, False]
+
+
+def test_each_case_of_a_threshold():
+    found = equilibria(
+        "state N = 1 in 0..inf; state P = 0 in 0..inf; N' = (if N > 3 then 5 else 2) - N; P' = max(N - 4, 0) - P"
+    )
+    assert found[["N", "P"]].to_numpy() == close(np.array([[2, 0], [5, 1]]))
+
+
+def test_a_ratio_dependent_model_rests_at_the_origin():
+    found = RM.replace("F = arditi_ginzburg(N, P, a*(1 [predator]), h)").equilibria().table
+    assert found[["N", "P"]].to_numpy() == close(np.array([[0, 0], [2, 0], [1, 1]]))
+    assert list(found.stable) == [False, False, True]
+
+
+def test_a_constant_harvest_holds_an_empty_stock():
+    found = equilibria("state N = 1 in 0..inf; N' = N*(1 - N); flow take: N -> at 0.16")
+    assert (list(found.N), list(found.stable)) == (close([0, 0.2, 0.8]), [True, False, True])
+
+
+@pytest.mark.parametrize("tau", [0, 0.2, 1.5, 1.65, 10])
+def test_the_leading_root_of_a_lag(tau):
+    row = equilibria(f"param tau = {tau}; state N = 0.5 in 0..inf; N' = N*(1 - N(t - tau))").iloc[
+        -1
+    ]
+    expected = special.lambertw(-tau) / tau if tau else -1
+    assert [row.growth, row.frequency] == close([np.real(expected), abs(np.imag(expected))])
+
+
+@pytest.mark.parametrize(
+    ("use", "expected"),
+    [
+        ("", [-0.06331706, 0]),
+        ("durations=fixed", [0.0203406, 0.1428206]),
+        ("durations=fixed food=pollen", [0.0150155, 0.0806056]),
+        ("durations=fixed response=square_root", [0.0673888, 0.3108536]),
+        ("durations=fixed response=square_root food=pollen", [0.0338301, 0.0791447]),
+    ],
+)
+def test_the_leading_roots_of_bugs_and_thrips(use, expected):
+    found = ORIUS.use(use.split()).equilibria().table
+    assert (len(found), list(found.iloc[-1][["growth", "frequency"]])) == (
+        2,
+        close(expected, abs=1e-6),
+    )
+
+
+def test_a_fixed_stage_adds_no_root_of_its_own():
+    text = "population p { stage J = 1 lasts 2 as fixed; stage A = 1 }; flow b: -> J at 1; flow d: A -> at 0.3*A"
+    assert equilibria(text).growth[0] == close(-0.3)
+
+
+def test_a_duration_that_depends_on_a_state_grows_as_a_run_does():
+    model = predlang.parse(
+        "population p { stage J = 1 lasts 1 + A as fixed; stage A = 1 }\n"
+        "flow b: -> J at 1; flow d: A -> at A; flow m: J -> at 0.1*J"
+    )
+    row, course = (
+        model.equilibria().table.iloc[0],
+        model.run(from_equilibrium=1.001, times=[0]).table,
+    )
+    assert course.A[0] == close(1.001 * row.A)
+    assert row.A == close(np.exp(-0.1 * (1 + row.A)))
+    # A' = M - A, with M = exp(-0.1*age)*(1 + A(t - age))/(1 + A) and 1 = the integral of 1/(1 + A).
+    x, age = complex(row.growth, row.frequency), 1 + row.A
+    assert abs(x + 1 + row.A * (1 - np.exp(-x * age)) * (1 + 0.1 / x) / age) < 1e-6
+
+
+def test_events_and_forcing():
+    with pytest.warns(predlang.PredWarning, match="`release` is ignored"):
+        assert equilibria("state P = 0; P' = 1 - P; event release on 3 { P += 1 }").P[0] == close(1)
+    assert (
+        "steady"
+        in failure(predlang.load("searching_handling").use(activity="daily").equilibria).hint
+    )
+    assert len(predlang.load("blowflies").equilibria().table) == 2
+    assert "weekly_cull" in failure(predlang.load("blowflies").set(cull=0.1).equilibria).message
+
+
+def test_a_line_of_equilibria_is_said():
+    with pytest.warns(predlang.PredWarning, match="whole line"):
+        equilibria(
+            "state S = 1 in 0..inf; state I = 1 in 0..inf; flow a: S -> I at S*I; flow b: I -> at I"
+        )
+
+
+def test_the_command(pred):
+    status, out, _ = pred("equilibria rosenzweig_macarthur --vary K=0.5..4:4 --plot e.png")
+    assert (status, out.splitlines()[:2]) == (
+        0,
+        ["K,N,P,stable,growth,frequency,period", "0.5,0.0,0.0,false,1.0,0.0,"],
+    )
