@@ -5,10 +5,12 @@ import io
 from matplotlib.figure import Figure
 
 from predlang.analyses.table import Role, Table
-from predlang.formats.plots import curves, distributions, ensembles
+from predlang.formats.plots import approximations, curves, distributions, ensembles
 
 
 def figure(table: Table, title: str) -> Figure:
+    if "approximated" in table.info:
+        return approximations.figure(table, title)
     if table.having(Role.SHARE):
         return distributions.figure(table, title)
     if table.having(Role.REPLICATE) and not table.having(Role.VARIED):

@@ -1,0 +1,1 @@
+"""`approx`: formulas that stand in for a model."""

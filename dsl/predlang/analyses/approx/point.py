@@ -1,0 +1,61 @@
+"""The numbers at which formulas are evaluated."""
+
+from collections.abc import Mapping
+
+import sympy
+from sympy import Expr
+
+from predlang.model.functions import parts, symbol
+from predlang.model.model import Model
+from predlang.model.quantities import Measure
+from predlang.model.values import Values
+
+
+class Unfit(Exception):
+    """Why an approximation does not apply."""
+
+
+class Point:
+    """One set of values for the params, in working units."""
+
+    def __init__(self, model: Model, values: Values) -> None:
+        self.model, self._given = model, values.given
+        self._known = {x.name: values.of(x.name) for x in model.params}
+        self.typeset: dict[Expr, Expr] = {}  # on a page, brackets would read as an index
+
+    def __call__(self, expr: Expr, at: Mapping[Expr, float] | None = None) -> float:
+        values = Values(self.model.quantities.__getitem__, self._given)
+        values.known |= self._known | {x.name: value for x, value in (at or {}).items()}
+        return values(expr)
+
+    def measured(self, number: Expr | float, unit: Measure) -> Expr:
+        """A number as a symbol that prints with its unit, so that a formula can be pasted."""
+        number = sympy.Float(number) if isinstance(number, float) else number
+        if not number.is_Number or number.is_zero or number.is_infinite or unit.text in ("", "1"):
+            return number
+        name = symbol(f"({float(number) / unit.scale:.15g} [{unit.text}])")
+        self._known[name.name] = float(number)
+        self.typeset[name] = symbol(f"({float(number) / unit.scale:.7g} {unit.text})")
+        return name
+
+    @property
+    def time(self) -> Measure:
+        return Measure(self.model.clock.unit)
+
+    @property
+    def frequency(self) -> Measure:
+        return Measure(self.model.clock.unit and f"1/{self.model.clock.unit}")
+
+
+def opened(expr: Expr, formulas: Mapping[Expr, Expr], moving: set[Expr]) -> Expr:
+    """Writes out the definitions that depend on what moves; constant ones keep their names."""
+    inner = {
+        name: opened(formulas[name], formulas, moving)
+        for name in expr.free_symbols
+        if name in formulas and not moving.isdisjoint(parts(name, through=formulas.get))
+    }
+    return expr.xreplace(inner)
+
+
+def agree(one: float, other: float, scale: float = 0.0) -> bool:
+    return abs(one - other) <= 1e-8 * max(abs(one), abs(other)) + 1e-13 * scale < float("inf")

@@ -1,0 +1,77 @@
+"""The slow variables of a reduction: sums of states that the fast exchange conserves."""
+
+from collections.abc import Mapping, Sequence
+
+import sympy
+from sympy import Expr
+
+from predlang.analyses.request import expression
+from predlang.diagnostics import fault
+from predlang.model.functions import symbol
+from predlang.model.model import Model
+
+
+def conserved(slopes: Mapping[Expr, Expr], fast: Sequence[Expr]) -> list[Expr]:
+    """For each state that passes into fast states and gets a return from them, their sum."""
+    terms = {x: sympy.expand(y, deep=True).as_coefficients_dict() for x, y in slopes.items()}
+
+    def cost(source: Expr, target: Expr) -> Expr | None:
+        """What the source loses for each unit that the target gains by the same term."""
+        shared = (
+            -n / terms[target][x]
+            for x, n in terms[source].items()
+            if terms[target].get(x, 0) > 0 > n
+        )
+        return next(shared, None)
+
+    found = []
+    for state in (x for x in slopes if x not in fast):
+        weights, waiting = {state: sympy.S.One}, [state]
+        while waiting:
+            source = waiting.pop()
+            for target in fast:
+                if target not in weights and (price := cost(source, target)):
+                    weights[target] = weights[source] * price
+                    waiting.append(target)
+        members = [state]
+        for target in members:  # grows as it goes
+            members += [x for x in weights if x not in members and cost(x, target)]
+        if len(members) > 1:
+            found.append(sympy.Add(*(weights[x] * x for x in members)))
+    return found
+
+
+def chosen(model: Model, text: str) -> Expr:
+    """A name, or a sum such as `S + H`."""
+    read = model.read_condition(expression(f"{text} > 0", "slow"))
+    total = model.expand(read.lhs - read.rhs) if read.is_Relational else sympy.S.Zero
+    states = [x.symbol for x in model.states]
+    fixed = {x.symbol for x in model.params}
+    weights = [total.diff(x) for x in states]
+    rest = sympy.expand(total - sum(x * y for x, y in zip(weights, states, strict=True)))
+    if total == 0 or rest != 0 or any(x.free_symbols - fixed for x in weights):
+        raise fault(
+            "E701", f"--slow takes sums of states, and `{text}` is none", hint="write S + H"
+        )
+    return total
+
+
+def named(
+    model: Model, totals: Sequence[Expr], fast: Sequence[Expr]
+) -> dict[Expr, tuple[Expr, Expr]]:
+    """For each state that a total replaces: the total's name, and its sum."""
+    others = [x.symbol for x in model.states if x.symbol not in fast]
+    weights = sympy.Matrix(len(totals), len(others), [x.diff(y) for x in totals for y in others])
+    pivots = weights.rref()[1]
+    if len(pivots) < len(totals):
+        raise fault("E701", "each slow variable needs a state of its own that is not fast")
+    found: dict[Expr, tuple[Expr, Expr]] = {}
+    for total in totals:
+        free = [others[at] for at in pivots if others[at] not in found]
+        state = next((x for x in free if total.has(x)), free[0])
+        same = (x.symbol for x in model.definitions if model.expand(x.symbol) - total == 0)
+        name = f"{state}_total"
+        while name in model.quantities:
+            name += "_"
+        found[state] = (state if total == state else next(same, symbol(name)), total)
+    return found
