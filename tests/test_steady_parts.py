@@ -45,7 +45,7 @@ def test_equilibria_and_stability_go_through_the_part(plugged):
 
 
 def test_a_fault_in_the_part_is_passed_on(plugged):
-    with pytest.raises(predlang.PredError, match="`one.catch` is negative"):
+    with pytest.raises(predlang.PredError, match=r"`one\.catch` is negative"):
         plugged("x = N - 3").run(until=1)
     assert (
         failure(

@@ -55,7 +55,8 @@ def test_competitors_have_four_equilibria():
 
 def test_each_case_of_a_threshold():
     found = equilibria(
-        "state N = 1 in 0..inf; state P = 0 in 0..inf; N' = (if N > 3 then 5 else 2) - N; P' = max(N - 4, 0) - P"
+        "state N = 1 in 0..inf; state P = 0 in 0..inf\n"
+        "N' = (if N > 3 then 5 else 2) - N; P' = max(N - 4, 0) - P"
     )
     assert found[["N", "P"]].to_numpy() == close(np.array([[2, 0], [5, 1]]))
 
@@ -99,7 +100,8 @@ def test_the_leading_roots_of_bugs_and_thrips(use, expected):
 
 
 def test_a_fixed_stage_adds_no_root_of_its_own():
-    text = "population p { stage J = 1 lasts 2 as fixed; stage A = 1 }; flow b: -> J at 1; flow d: A -> at 0.3*A"
+    text = "population p { stage J = 1 lasts 2 as fixed; stage A = 1 }\n"
+    text += "flow b: -> J at 1; flow d: A -> at 0.3*A"
     assert equilibria(text).growth[0] == close(-0.3)
 
 
@@ -143,3 +145,16 @@ def test_the_command(pred):
         0,
         ["K,N,P,stable,growth,frequency,period", "0.5,0.0,0.0,false,1.0,0.0,"],
     )
+
+
+def test_rates_of_very_different_sizes():
+    text = (
+        "state x = 1; state y = 1; state z = 1; x' = 1e7*(y - x); y' = 2 - y; z' = 1e-7*(x - z^2)"
+    )
+    found = equilibria(text)
+    assert (list(found.z), list(found.stable)) == (close([-(2**0.5), 2**0.5]), [False, True])
+
+
+def test_a_state_that_its_range_holds_back_is_said():
+    with pytest.warns(predlang.PredWarning, match="holds `N` back"):
+        equilibria("state N = 1 in 0..5; flow b: -> N at 2*N; flow d: N -> at N")

@@ -31,11 +31,13 @@ def root_near(system: System, x: Floats, must_be_isolated: bool = True) -> Float
             return None
         left, sizes, right = np.linalg.svd(slopes, full_matrices=False)
         along = left.T @ residual
-        if np.abs(residual).max() < 1e-10:
-            is_isolated = sizes.min() > 1e-7 * min(sizes.max(), 1)
-            newton = right.T @ (along / sizes)
-            if not is_isolated or np.abs(newton).max() < 1e-9:
-                return x - newton if is_isolated else None if must_be_isolated else x
+        miss, is_isolated = np.abs(residual).max(), sizes.min() > 1e-7 * min(sizes.max(), 1)
+        newton = right.T @ (along / sizes)
+        # Where the system is steep, rounding keeps the residual up, but not the step.
+        if is_isolated and miss < 1e-5 and np.abs(newton).max() < 1e-10:
+            return x - newton
+        if miss < 1e-10 and not is_isolated:
+            return None if must_be_isolated else x
         dampings = damping * np.array([1e-6, 1e-2, 0.3, 10, 1e3])
         steps = (along * sizes / (sizes**2 + dampings[:, None])) @ right
         trials = x - steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 3, 1)
@@ -43,7 +45,7 @@ def root_near(system: System, x: Floats, must_be_isolated: bool = True) -> Float
         costs = np.nan_to_num((found**2).sum(axis=1), nan=np.inf)
         best = int(costs.argmin())
         if not costs[best] < (1 - 1e-5) * residual @ residual:
-            return x if np.abs(residual).max() < 1e-10 and not must_be_isolated else None
+            return x if miss < 1e-10 and not must_be_isolated else None
         x, residual, damping = trials[best], found[best], max(dampings[best], 1e-16)
     return None
 

@@ -16,7 +16,7 @@ _MOMENTS = (16, 24, 40, 70, 120)
 
 @dataclass(frozen=True)
 class Belt:
-    """Each array has the value first, and then its derivatives by the unknowns, on its last axis."""
+    """On its last axis, each array has the value and then its derivatives by the unknowns."""
 
     duration: Floats
     inflow: Floats  # for each copy

@@ -27,7 +27,7 @@ def formulas(model: Model) -> Iterator[tuple[Span, Expr]]:
 
 
 def unsolved(what: str, span: Span | None, hint: str = "") -> Diagnostic:
-    return Diagnostic("E502", f"this version cannot yet compute {what}", span, hint)
+    return Diagnostic("E502", f"this version cannot yet handle {what}", span, hint)
 
 
 def in_any_view(model: Model) -> Iterator[Diagnostic]:

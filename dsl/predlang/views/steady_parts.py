@@ -12,6 +12,7 @@ from predlang.model.model import Model
 from predlang.model.quantities import Definition, Param, Quantity
 from predlang.syntax import nodes
 from predlang.syntax import statements as s
+from predlang.views import refusals
 from predlang.views.forms import Response
 
 MOST_INPUTS = 3
@@ -102,11 +103,10 @@ def _taken_out(model: Model, statement: s.Part) -> tuple[Model, SteadyPart]:
         written=tuple(x for x in model.written if x is not statement and not is_inside(x)),
         addresses=(*model.addresses, part.address),
     )
-    for user in (*outer.definitions, *outer.processes):
-        used = [user.value] if isinstance(user, Definition) else user.expressions
-        if hidden := own.intersection(outer.parts(*used)) - outer.formulas.keys():
+    for place, used in refusals.formulas(outer):
+        if hidden := own.intersection(outer.parts(used)) - outer.formulas.keys():
             message = f"`{hidden.pop()}` has no single value in the steady part `{name}`"
-            raise fault("E211", message, user.span, "make it an output of that model")
+            raise fault("E211", message, place, "make it an output of that model")
     return outer, part
 
 

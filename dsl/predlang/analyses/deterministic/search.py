@@ -53,8 +53,10 @@ class Search:
         self.is_free = np.array([x != 0 for x in rest.slopes] + [True] * len(rest.fixed))
         self.scale = self._typical_sizes()
         motions = self._motions()
-        self._pace = np.median(np.abs(motions[motions != 0])) if motions.any() else 1.0
-        self.totals = _conserved(motions)  # weights of the unknowns over their scales
+        self._pace = np.array([np.median(np.abs(x[x != 0])) if x.any() else 1.0 for x in motions.T])
+        totals = _conserved(motions / self._pace) / self._pace
+        # Each weighs the unknowns over their scales.
+        self.totals = totals / np.abs(totals).max(axis=1, keepdims=True, initial=0)
 
     def slopes(self, x: Floats) -> Floats:
         return self.system.slopes(self.t, x, self.inputs)
@@ -112,7 +114,7 @@ def _conserved(motions: Floats) -> Floats:
     """Weights of the totals that no process changes."""
     largest = np.abs(motions).max(axis=1, keepdims=True)
     _, sizes, rows = np.linalg.svd(motions / np.where(largest > 0, largest, 1), full_matrices=False)
-    return rows[sizes <= 1e-13 * sizes.max()]
+    return np.where(np.abs(rows) > 1e-12, rows, 0)[sizes <= 1e-13 * sizes.max()]
 
 
 def _steady(duration: Floats, recruits: Floats, rates: Floats) -> tuple[Floats, Floats]:

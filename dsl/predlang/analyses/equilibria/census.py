@@ -17,6 +17,7 @@ class Census:
     points: list[Floats] = field(default_factory=list)
     continua: list[Floats] = field(default_factory=list)  # one point of each
     is_complete: bool = True
+    held: list[int] = field(default_factory=list)  # states that flows may press against a bound
 
 
 def census(search: Search) -> Census:
@@ -45,7 +46,24 @@ def census(search: Search) -> Census:
     else:
         found.points += degenerate
     found.points.sort(key=lambda x: (not search.is_feasible(x), np.count_nonzero(x), x.tolist()))
+    found.held = [*_held(search)]
     return found
+
+
+def _held(search: Search) -> Iterator[int]:
+    """On the bound a flow stops and the state moves off, but just inside it is pushed back."""
+    rest, random = search.system.rest, np.random.default_rng(0)
+    for edge in (edge for edge, is_forward in rest.ode.gates.items() if is_forward):
+        at = rest.unknowns.index(edge.state)
+        on = search.scale * np.exp(2 * random.normal(size=(50, len(search.scale))))
+        on[:, at] = (search.low if edge.side > 0 else search.high)[at]
+        inside = on + 1e-13 * edge.side * (search.scale + np.abs(on)) * (
+            np.arange(on.shape[1]) == at
+        )
+        speeds = [edge.side * search.slopes(x)[:, at] for x in (on, inside)]
+        is_held = (speeds[0] > 0) | (edge.bound != 0)
+        if (is_held & (speeds[1] < 0)).any():
+            yield at
 
 
 def _faces(search: Search) -> list[np.ndarray]:

@@ -230,7 +230,7 @@ class Derivation:
                 yield from self._condition("stable", [x > 0 for x in tests])
 
     def _invasions(self) -> Iterator[Line]:
-        """A lone state has a rate of growth. A life cycle has the offspring that replace each one."""
+        """A lone state has a rate of growth, and a life cycle the offspring of each one."""
         gains = {key: x for name in self._absent for key, x in self._balances.gains(name).items()}
         names = list(gains)
         if not names or self._setting.totals:

@@ -95,8 +95,11 @@ class Equilibria:
                 "W601",
                 f"a whole line of equilibria, which is not listed, runs through {self._where(x)}",
             )
+        for state in (self._model.states[at] for at in found.held):
+            message = f"equilibria at which its range holds `{state.name}` back are not listed"
+            yield Diagnostic("W601", message, state.span, "`pred steady` finds the stable ones")
         if not found.is_complete:
-            message = f"the list may be incomplete: only {MOST_FACES} patterns of absent states were tried"
+            message = f"some may be missing: only {MOST_FACES} sets of absent states were tried"
             yield Diagnostic("W601", message)
         if not points and not found.continua:
             yield Diagnostic(

@@ -75,7 +75,7 @@ class Linearisation:
         except np.linalg.LinAlgError:
             return Stability(complex(np.nan, np.nan), None, "its eigenvalues could not be computed")
         pace = np.abs(np.diag(slopes[:moving] * ~is_singular[:moving])).max(initial=abs(eigenvalue))
-        if abs(eigenvalue.real) <= 1e-12 * pace + 1e-9 * abs(eigenvalue):
+        if abs(eigenvalue.real) <= 1e-14 * pace + 1e-9 * abs(eigenvalue):
             return Stability(complex(0, eigenvalue.imag), None)
         together = (self._values(t, x + steps * (x == 0), inputs) - values)[:moving] / _NUDGE
         apart = secants[:moving] @ (scale * (x == 0))

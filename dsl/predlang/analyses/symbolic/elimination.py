@@ -33,7 +33,7 @@ class Point:
 
     def _size(self, expr: Expr) -> float:
         if expr.is_Add or expr.is_Mul:
-            return (sum if expr.is_Add else math.prod)(map(self._size, expr.args))  # type: ignore[operator]
+            return (sum if expr.is_Add else math.prod)(map(self._size, expr.args))
         return abs(self(expr)) + isinstance(expr, sympy.log)
 
     def branch(self, expr: Expr, conditions: list[Expr]) -> Expr:

@@ -86,7 +86,7 @@ def shared(
     formulas: Formulas, names: Iterator[Expr], numbers: Numbers
 ) -> tuple[Formulas, Formulas]:
     """Name each long formula of which others are short multiples."""
-    formulas, named = dict(formulas), {}
+    formulas, named = dict(formulas), Formulas()
     for state in sorted(formulas, key=lambda x: _length(formulas[x])):
         whole = formulas[state]
         if count_ops(whole) >= _WORTH_A_NAME and not whole.has(*named):

@@ -104,8 +104,8 @@ def _draw(place: Axes, table: Table, x: Column, columns: list[Column], by: list[
             place.set_title("filled where stable", fontsize="small")
             continue
         if len(lines) <= _MOST_WITH_BANDS and f"{y.name}.min" in spreads:
-            ends = (spreads[f"{y.name}.{end}"].values[rows] for end in ("min", "max"))
-            place.fill_between(x.values[rows], *ends, color=style["color"], alpha=0.15, lw=0)
+            low, high = (spreads[f"{y.name}.{end}"].values[rows] for end in ("min", "max"))
+            place.fill_between(x.values[rows], low, high, color=style["color"], alpha=0.15, lw=0)
         marker = "o" if len(rows) <= 15 else ""
         place.plot(x.values[rows], y.values[rows], marker=marker, markersize=3.5, **style)
         if table.sample and len(lines) <= _MOST_WITH_BANDS:
