@@ -3,9 +3,11 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import sympy
 from sympy import Expr
+from sympy.core.relational import Relational
 
 from predlang.diagnostics import fault
 from predlang.model import processes as p
@@ -20,6 +22,7 @@ from predlang.views.stages import Maturation, duration, maturing, origin, substa
 
 BUDGET = symbol("budget()")  # of hazard; the next jump comes when it is spent
 _IGNORED = symbol("ignored()")
+_TIE = sympy.Float(1e-13)  # sides of a comparison that are this close differ only by rounding
 
 # What the solver can be asked for, by position.
 SERVICES: tuple[str, ...] = (
@@ -80,6 +83,8 @@ class Paths(Moves):
         model = with_maturation(model)
         moving = _moving(model)
         super().__init__(model, size, moving, tuple(counts_in_use(model)))
+        self.model = model = self._with_ties(moving)
+        self.formulas = dict(model.formulas)
         self._serials, aged = itertools.count(), [x for x in model.states if substages(x) != 1]
         self.formulas |= {maturing(state): sympy.nan for state in aged}
         flows = [self._flow(flow) for flow in model.each(p.Flow) if flow not in self.smooth_flows]
@@ -103,6 +108,51 @@ class Paths(Moves):
             [x for x in jumps if not isinstance(x.process, p.Flow | p.RandomEvent)]
         )
 
+    def _with_ties(self, moving: set[Expr]) -> Model:
+        """With ten individuals to a unit, 0.1 + 0.7 must reach 0.8."""
+        model, flows = self.model, self.model.each(p.Flow)
+        split = {name for name, grain in self.grains.items() if grain not in (0, 1)}
+        if not split and self._size == 1:
+            return model
+        split |= {name(flow.name) for flow in flows for name in (count_of, rate_of)}
+        rates = {rate_of(x.name): x.rate for x in flows}
+        rates |= {rate_of(x.name): x.rate for x in model.each(p.RandomEvent)}
+        smooth = {TIME, *moving, *(count_of(flow.name) for flow in self.smooth_flows)}
+        formulas = {**model.formulas, **rates}
+
+        def tied(expr: Expr) -> Expr:
+            changed = {}
+            for part in parts(expr):
+                if isinstance(part, Relational) and 0 not in part.args:
+                    used = set(parts(part, through=formulas.get))
+                    if used & split and not used & smooth:
+                        changed[part] = _tied(part)
+            return expr.xreplace(changed)
+
+        def action(one: p.Action) -> p.Action:
+            if not isinstance(one, p.Assign):
+                return one
+            if isinstance(one.value, p.Distribution):
+                law = replace(one.value, arguments=tuple(map(tied, one.value.arguments)))
+                return replace(one, value=law)
+            return replace(one, value=tied(one.value))
+
+        def process(one: p.Process) -> p.Process:
+            if isinstance(one, p.Flow | p.RandomEvent):
+                one = replace(one, rate=tied(one.rate))
+            if isinstance(one, p.Event):
+                one = replace(one, actions=tuple(map(action, one.actions)))
+            return replace(one, guard=tied(one.guard)) if isinstance(one, p.Flow | p.Event) else one
+
+        model = replace(
+            model,
+            definitions=tuple(replace(x, value=tied(x.value)) for x in model.definitions),
+            processes=tuple(map(process, model.processes)),
+        )
+        names = {flow.name for flow in self.smooth_flows}
+        self.smooth_flows = [flow for flow in model.each(p.Flow) if flow.name in names]
+        return model
+
     def _between(self, interruptions: list[Jump]) -> Ode:
         plain = tuple(replace(state, labels=(), stage=None) for state in self.model.states)
         smooth = (*self.model.each(p.Equation), *self.smooth_flows)
@@ -122,8 +172,17 @@ class Paths(Moves):
     @property
     def beginning(self) -> Assignments:
         counted = [name for name, grain in self.grains.items() if grain]
-        found = [(name, self._whole(name, name)) for name in counted]
+        found = [(name, self._inside(name, self._whole(name, name))) for name in counted]
         return (*found, *(self._tell("found", name) for name in self._clocks))
+
+    def _inside(self, name: Expr, value: Expr) -> Expr:
+        """A bound need not be a whole number of individuals, and rounding must not cross it."""
+        state, grain = self._states[name], self.grains[name]
+        for bound, side, nearest in ((state.low, 1, sympy.Max), (state.high, -1, sympy.Min)):
+            if not bound.is_infinite and bound != 0:
+                last = side * sympy.ceiling(side * bound / grain - 1e-9) * _exact(grain)
+                value = nearest(value, last, evaluate=False)
+        return value
 
     def _ask(self, service: str, *arguments: Expr) -> Expr:
         return Asked(
@@ -132,11 +191,13 @@ class Paths(Moves):
 
     def _whole(self, name: Expr, value: Expr) -> Expr:
         grain = self.grains.get(name)
+        if name in self.counts and value - name != 1:  # a long sum of tenths would drift
+            grain = float(value - name)
         if not grain or (
             grain == 1 and (value.is_Integer or (value - name).is_Integer) and value != name
         ):
             return value
-        return self._ask("round", value / grain) * grain
+        return self._ask("round", value / grain) * _exact(grain)
 
     def _tell(self, service: str, name: Expr, later: Expr = sympy.S.Zero) -> tuple[Expr, Expr]:
         """Bring the individuals kept for a stage in line with its number."""
@@ -168,6 +229,21 @@ class Paths(Moves):
                 yield left, self._tell("take", source.symbol)[1]
                 yield self._tell("put", target, left)
         yield from (self._tell("resize", target) for target in aged)
+
+
+def _exact(grain: float) -> Expr:
+    """As a fraction if it is one, because 3/10 is 0.3 and 3*0.1 is not."""
+    ratio = Fraction(grain).limit_denominator(10**9)
+    return sympy.Rational(ratio) if float(ratio) == grain else sympy.Float(grain)
+
+
+def _tied(relation: Relational) -> Expr:
+    gap = relation.lhs - relation.rhs
+    slack = _TIE * sympy.Min(*(sympy.Abs(x, evaluate=False) for x in relation.args), evaluate=False)
+    if relation.rel_op in ("==", "!="):
+        compare = sympy.Le if relation.rel_op == "==" else sympy.Gt
+        return compare(sympy.Abs(gap, evaluate=False), slack, evaluate=False)
+    return relation.func(gap, slack if relation.rel_op in (">", "<=") else -slack, evaluate=False)
 
 
 def _tidy(value: Expr) -> Expr:
