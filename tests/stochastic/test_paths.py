@@ -17,7 +17,8 @@ def last(text, time, replicates=40_000, **flags):
 
 
 def test_immigration_and_death():
-    text = "state N = 0; flow i: -> N at 4; flow d: N -> at N; output died = count(d); output r = rate(d)"
+    text = "state N = 0; flow i: -> N at 4; flow d: N -> at N"
+    text += "; output died = count(d); output r = rate(d)"
     row, mean = last(text + "; output none = prob(N <= 2); output v = var(N)", 1), 4 - 4 / np.e
     for name, expected in {
         "N": mean,
@@ -88,7 +89,8 @@ def test_two_continuous_states_and_a_threshold():
 
 
 def test_clearing_that_stops_at_zero():
-    text = "state s = 0 in 0..inf; clearing s at 1; capture job at 0.3 adds 1 to s; output idle = prob(s == 0)"
+    text = "state s = 0 in 0..inf; clearing s at 1; capture job at 0.3 adds 1 to s"
+    text += "; output idle = prob(s == 0)"
     agrees(last(text, 20, 20_000), "idle", 0.7)
 
 
@@ -131,7 +133,8 @@ LINE = "population p { stage E = 0 lasts 4; stage L = 0 lasts 3; stage A = 0 }\n
 @pytest.mark.parametrize("duration", ["4", "1/(0.25 + 0.2*sin(t))", "if t < 2 then 8 else 3"])
 def test_stages_with_releases_and_sprays_have_the_deterministic_mean(law, duration):
     text = LINE.replace("lasts 4", f"lasts {duration}") + f"use durations = {law}; set E = 20\n"
-    text += "flow b: -> E at 2; flow d: L -> at 0.1*L; event r on 1 { E += 10 }; event s on 3 { E = 0.75*E }"
+    text += "flow b: -> E at 2; flow d: L -> at 0.1*L; event r on 1 { E += 10 }"
+    text += "; event s on 3 { E = 0.75*E }"
     expected, row = run(text, times=[6.5]).iloc[0], last(text, 6.5, 10_000)
     for stage in "ELA":
         agrees(row, stage, expected[stage])
@@ -146,7 +149,8 @@ def test_a_row_shows_the_state_after_maturation():
 
 def test_moving_between_copies_keeps_the_share_of_development():
     text = "group g = 1..2; population p[i in g] { stage J = 0 lasts 2*i as fixed; stage A = 0 }\n"
-    text += "event r on 0 { J[1] += 1 }; flow out: J[1] -> J[2] at J[1]; event e when p[1] + p[2] == A[1] + A[2] and t > 0 { stop }"
+    text += "event r on 0 { J[1] += 1 }; flow out: J[1] -> J[2] at J[1]"
+    text += "; event e when p[1] + p[2] == A[1] + A[2] and t > 0 { stop }"
     expected = 2 * np.exp(-2) + integrate.quad(lambda u: np.exp(-u) * (4 - u), 0, 2)[0]
     agrees(ensemble(text, final=True).iloc[0], "t", expected)
 

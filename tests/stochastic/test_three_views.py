@@ -51,7 +51,8 @@ def test_a_phase_of_the_day():
 
 
 def test_a_slow_approach_is_waited_for():
-    text = "state N = 0; state x = 0; flow i: -> N at 0.05; flow d: N -> at 0.001*N; flow a: -> x at 1; flow b: x -> at x"
+    text = "state N = 0; state x = 0; flow i: -> N at 0.05; flow d: N -> at 0.001*N"
+    text += "; flow a: -> x at 1; flow b: x -> at x"
     agrees(steady(text, view="stochastic", seed=1, replicates=200), "N", 50)
 
 

@@ -50,7 +50,11 @@ class Course(PathSolver):
         return table
 
     def _means(self, source: Replicates, values: Values, times: Floats) -> Table:
-        (blocks, means), tally, sample = self.outputs.evaluated(source, values), Tally(), []
+        tally, sample = Tally(), []
+        scatter = Tally() if self.outputs.statistics else tally
+        blocks, left_out = self.outputs.evaluated(
+            source, values, None if scatter is tally else scatter.add
+        )
         wanted = _ENDS_PLOTTED if self._final else _PATHS_PLOTTED
         for block in blocks:
             sample += [block[: wanted - tally.total]] if tally.total < wanted else []
@@ -62,9 +66,9 @@ class Course(PathSolver):
             clock.append(
                 replace(time_column(self.model, spread[:, 0]), name="t" + suffix, role=Role.SPREAD)
             )
-        errors = self._errors(tally.errors[:, 1:], means)
+        errors = scatter.errors[:, 1:]
         columns = self._columns(tally.means[:, 1:], tally.variances[:, 1:], errors)
-        notes = self._undefined(tally.total - tally.counts.min(axis=0)[1:], means)
+        notes = self._undefined(tally.total - tally.counts.min(axis=0)[1:], left_out)
         return Table(
             [*clock, *columns],
             notes=[*notes],

@@ -22,7 +22,10 @@ def histogram(
         seen = np.union1d(seen, values)[: _MOST_VALUES + 1]
     is_whole = bool((seen % 1 == 0).all())
     is_discrete = len(seen) <= _MOST_VALUES and (
-        is_counted or is_whole or len(seen) <= min(_FEW_VALUES, total / 10 + 1)
+        is_counted
+        or is_whole
+        or lattice_step(seen, total) > 0
+        or len(seen) <= min(_FEW_VALUES, total / 10 + 1)
     )
     if labels:
         seen = np.arange(float(len(labels)))
@@ -48,6 +51,18 @@ def histogram(
         Column(axis.name, Role.AXIS, np.tile(shown, len(shares)), axis.description, axis.unit),
         Column(own_name(name, [axis.name]), Role.SHARE, shares.ravel(), unit=unit),
     ]
+
+
+def lattice_step(seen: Floats, total: int) -> float:
+    """The distance between sorted values that repeat at even steps, such as counts per area.
+
+    Bins of any other width would hold now more and now fewer of them. 0 if there is none.
+    """
+    if not 2 < len(seen) <= total / 2:
+        return 0.0
+    steps = np.diff(seen) / np.diff(seen).min()
+    is_even = steps.max() < _MOST_VALUES and np.abs(steps - np.rint(steps)).max() < 1e-4
+    return float(np.diff(seen).min()) if is_even else 0.0
 
 
 def _tidy(values: Floats) -> Floats:

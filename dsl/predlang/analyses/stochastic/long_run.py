@@ -5,24 +5,46 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import sympy
+from sympy import Expr
 
+from predlang.analyses.deterministic.forcing import Clockwork
 from predlang.analyses.phases import Phases
 from predlang.analyses.request import Conditions, Request
+from predlang.analyses.stochastic.program import PathProgram
 from predlang.analyses.stochastic.solver import PathSolver, Replicates
 from predlang.analyses.table import Table
 from predlang.analyses.wording import moment
-from predlang.diagnostics import Diagnostic, ModelError
-from predlang.engines.markov.rules import Fault
-from predlang.engines.markov.timeline import Beat, Schedule, Window
+from predlang.diagnostics import Diagnostic, ModelError, fault
 from predlang.engines.ode.stiff import Floats
 from predlang.engines.stochastic.tally import Tally
+from predlang.model.functions import parts
 from predlang.model.model import Model
-from predlang.model.processes import ScheduledEvent
 from predlang.model.values import Values
 from predlang.views.refusals import unsolved
 
 _READINGS, _PILOTS = 48, 100
 _FEWEST_EVENTS, _MOST_PILOT_EVENTS, _LONGEST = 60, 6e7, 1e15
+_FEWEST_WAITS = 6  # in a span: the mean waiting times of the slowest process that can happen
+
+
+class _Clockwork(Clockwork):
+    """Between jumps, rates and durations need not appear in any equation."""
+
+    def __init__(self, program: PathProgram) -> None:
+        self._paths = program.paths
+        super().__init__(program)
+
+    def _laps(self) -> Iterator[Expr]:
+        yield from super()._laps()
+        paths = self._paths
+        acting = [x.rate for x in paths.jumps] + [x.speed for x in paths.clocks]
+        acting += [value for x in paths.jumps for _, value in x.assignments]
+        for part in parts(*acting, through=paths.between.formulas.get):
+            if isinstance(part, sympy.floor | sympy.ceiling):
+                yield part.args[0]
+            elif isinstance(part, sympy.sin | sympy.cos):
+                yield part.args[0] / (2 * sympy.pi)
 
 
 @dataclass(frozen=True)
@@ -32,6 +54,7 @@ class _Calendar:
     quiet_after: float
     period: float | None
     phases: list[float]
+    shortest: float  # of the spans worth trying
 
     def times(self, span: float) -> tuple[Floats, np.ndarray, float]:
         """Sorted; the order that gives them by half, phase and reading; and their jitter."""
@@ -52,6 +75,8 @@ class _Calendar:
 
 
 class TimeAverage(PathSolver):
+    watches_paces = True
+
     def __init__(self, model: Model, request: Request, conditions: Conditions) -> None:
         if conditions.given is not None:
             raise ModelError(
@@ -61,6 +86,10 @@ class TimeAverage(PathSolver):
         reported = [request.shown(model)] if self._is_shown else request.reported(model)
         super().__init__(model, request, reported, whole_modes=self._is_shown)
         self._settles = np.array([not output.reads_count for output in self.outputs.columns])
+        if self._is_shown and not self._settles.all():
+            message = f"`{reported[0].name}` is built on count(), which has no long run"
+            raise fault("E701", message, hint="use `pred run` with --distribution")
+        self._clockwork = _Clockwork(self.program)
         counts = set(self.program.paths.counts)
         self._watched = np.array(
             [counts.isdisjoint(model.parts(x)) for x in self.outputs.ingredients], bool
@@ -69,7 +98,7 @@ class TimeAverage(PathSolver):
     def __call__(self, values: Values, cancelled: threading.Event) -> Table:
         calendar = self._calendar(values)
         with np.errstate(all="ignore"):
-            span, has_settled = self._span(calendar, values, cancelled)
+            span, has_settled, rare = self._span(calendar, values, cancelled)
             times, order, jitter = calendar.times(span)
             source = Replicates(self, values, times, self.replicates, cancelled, jitter)
             table, drift = self._averages(source, values, order)
@@ -81,6 +110,8 @@ class TimeAverage(PathSolver):
             table.notes.append(
                 Diagnostic("W601", message, hint="look at the course with `pred run`")
             )
+        if rare is not None:
+            table.notes.append(self._too_rare(rare, times[-1]))
         table.info |= self._info(source) | {
             "averaged_over": [float(times[order[1].min()]), float(times[-1])]
         }
@@ -88,32 +119,39 @@ class TimeAverage(PathSolver):
         return table
 
     def _calendar(self, values: Values) -> _Calendar:
-        windows = [Window(*map(values, (x.period, x.opens, x.closes))) for x in self.model.windows]
-        beats = [
-            Beat(values(x.first), values(x.period), values(x.last), 0)
-            for event in self.model.each(ScheduledEvent)
-            for x in event.beats
-        ]
-        schedule = Schedule(
-            values(self.model.clock.start), np.zeros(0), 0, windows, beats, None, False
+        start = values(self.model.clock.start)
+        forcing = self._clockwork.forcing(self.design(values, np.inf).problem, start)
+        # A span much shorter than the lead-in would be over before a late change has told.
+        shortest = max(
+            4 * (forcing.period or forcing.slowest or 2.0**-10), forcing.quiet_after - start
         )
-        try:
-            period = schedule.period
-        except Fault:
-            period = None
-        return _Calendar(schedule.last_change, period, self._phases.within(period, values))
+        phases = self._phases.within(forcing.period, values)
+        return _Calendar(forcing.quiet_after, forcing.period, phases, shortest)
 
     def _span(
         self, calendar: _Calendar, values: Values, cancelled: threading.Event
-    ) -> tuple[float, bool]:
-        """Doubled until a few paths no longer drift, and have forgotten where each one was."""
-        span, spent, before, was_calm = 4 * (calendar.period or 2.0**-10), 0, -1, False
-        while spent < _MOST_PILOT_EVENTS / (20 if self.program.drifts else 1) and span < _LONGEST:
+    ) -> tuple[float, bool, int | None]:
+        """Doubled until a few paths no longer drift, and have forgotten where each one was.
+
+        Also whether that came about, and any process that is too rare to wait for.
+        """
+        span, spent, before, was_calm, rare = calendar.shortest, 0, -1, False, None
+        budget, width = _MOST_PILOT_EVENTS / (20 if self.program.drifts else 1), len(self._watched)
+        while spent < budget and span < _LONGEST:
             times, order, jitter = calendar.times(span)
             source = Replicates(self, values, times, _PILOTS, cancelled, jitter)
-            tally = Tally()
-            for block in source():
-                tally.add(_halves(block, order)[..., self._watched])
+            tally, paces, possible = Tally(), Tally(), Tally()
+            for block in source.with_paces():
+                tally.add(_halves(block[..., : 1 + width], order)[..., self._watched])
+                paces.add(_halves(block[..., width:], order).mean(axis=2))
+                possible.add(_halves(np.sign(block[..., width:]), order).mean(axis=2))
+            # Fast events can look settled long before a slow one has had its first turn.
+            early, late = paces.means[:2]
+            needed = np.where(late > early / 2, _FEWEST_WAITS * possible.means[1] / late, 0)
+            is_in_reach = (8 * _PILOTS * needed * np.nansum(late) < budget) & (
+                needed < _LONGEST / 8
+            )
+            rare = int(needed.argmax()) if (needed > span).any() else None
             is_eventful = source.events >= _FEWEST_EVENTS * _PILOTS
             is_calm = self._drift(tally) < 2.5 and (is_eventful or source.events == before)
             # Paths that stay apart for good have each settled in a state of their own.
@@ -121,11 +159,23 @@ class TimeAverage(PathSolver):
                 tally.variances[0] + tally.variances[1]
             )
             is_calm &= not ((0.5 < memory) & (memory < 0.98)).any()
-            if is_calm and was_calm and is_eventful:
-                return span, True
+            if is_calm and was_calm and is_eventful and not (is_in_reach & (needed > span)).any():
+                return span, True, rare
             spent, before, was_calm = spent + source.events, source.events, is_calm
             span *= 2 if is_eventful else 4
-        return span / 2, was_calm
+        return span / 2, was_calm, rare
+
+    def _too_rare(self, number: int, end: float) -> Diagnostic:
+        paths = self.program.paths
+        slow = (
+            paths.jumps[number].process
+            if number < len(paths.jumps)
+            else paths.clocks[number - len(paths.jumps)].state
+        )
+        message = (
+            f"`{slow.name}` is too slow to have had its full effect by {moment(self.model, end)}"
+        )
+        return Diagnostic("W601", message, slow.span, "try --view markov, or a long `pred run`")
 
     def _drift(self, halves: Tally) -> float:
         """The largest change between the halves, in standard errors."""
@@ -149,25 +199,19 @@ class TimeAverage(PathSolver):
                     drifts.add(_halves(block, order)[..., self._watched])
                 yield block
 
-        blocks, means = self.outputs.evaluated(watched, values)
+        blocks, in_means = self.outputs.evaluated(
+            watched, values, lambda block: halves.add(_halves(block, order))
+        )
         for block in blocks:
             instants.add(block[:, order[1], 1:])
-            halves.add(_halves(block, order))
         average = np.nansum(instants.means * instants.counts, axis=1) / instants.counts.sum(axis=1)
-        errors = halves.errors[1]
-        if self.outputs.statistics:
-            errors = np.where(
-                [bool(x.statistics) for x in self.outputs.columns],
-                means.errors[order[1]].mean(axis=1),
-                errors,
-            )
         found = (
             np.where(self._settles, x, np.nan)
-            for x in (average, instants.variances.mean(axis=1), errors)
+            for x in (average, instants.variances.mean(axis=1), halves.errors[1])
         )
         left_out = (instants.total - instants.counts.min(axis=(0, 1))) * self._settles
         return Table(
-            [*self._columns(*found)], notes=[*self._undefined(left_out, means)]
+            [*self._columns(*found)], notes=[*self._undefined(left_out, in_means)]
         ), self._drift(drifts)
 
 

@@ -17,6 +17,7 @@ from predlang.views.statistics import Statistics, shares_of
 from predlang.views.stochastic import Paths
 
 Source = Callable[[], Iterable[Floats]]  # the same blocks of rows, each time that it is called
+_SLOPE_PATHS = 100
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,6 @@ class Output:
     reads_rate: bool
     reads_count: bool
     statistics: tuple[int, ...]
-    is_random: bool  # it differs between paths
 
 
 class Outputs:
@@ -55,9 +55,8 @@ class Outputs:
             )
             own = tuple(at for at, slot in enumerate(slots) if slot in used)
             reads_rate, reads_count = (not ever.isdisjoint(x) for x in (rates, paths.counts))
-            is_share, is_random = name != quantity.name, not used.isdisjoint(varying)
             self.columns.append(
-                Output(name, quantity, value, is_share, reads_rate, reads_count, own, is_random)
+                Output(name, quantity, value, name != quantity.name, reads_rate, reads_count, own)
             )
         values, arguments = [x.value for x in self.columns], [x.argument for x in self.statistics]
         self.ingredients = values
@@ -76,49 +75,86 @@ class Outputs:
             )
             module.machine_code()
 
-    def evaluated(self, source: Source, values: Values) -> tuple[Iterator[Floats], "Means"]:
-        """Blocks whose first column is the time of reading, and the others are the outputs."""
-        if not self.statistics:
-            return iter(source()), Means(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0))
-        inputs, count = self._layout.filled(values), len(self.statistics)
-        known, errors, left_out = np.zeros((1, count)), np.zeros((1, count)), np.zeros(count)
+    def evaluated(
+        self, source: Source, values: Values, gather: Callable[[Floats], None] | None = None
+    ) -> tuple[Iterator[Floats], Floats]:
+        """Blocks whose first column is the time of reading, and the others are the outputs; and
+        for each statistic, the most replicates without a value.
 
-        def rows(block: Floats, slots: Floats) -> Floats:
-            return np.concatenate(
-                [block[..., 1:], np.broadcast_to(slots, (*block.shape[:2], count))], axis=2
-            )
+        `gather` is given blocks of the same shape, whose scatter is that of the outputs' means.
+        """
+        inputs = self._layout.filled(values) if self.statistics else np.zeros(0)
+        known = self._known(source, inputs)
 
-        for stage in range(self.statistics[-1].stage + 1):
+        def found() -> Iterator[Floats]:
+            for block in source():
+                outputs = block
+                if self.statistics:
+                    own = self._values(0, _rows(block, known.values), inputs)
+                    outputs = np.concatenate([block[..., :1], own], axis=2)
+                if gather:
+                    gather(self._with_pulls(outputs, block, known, inputs))
+                yield outputs
+
+        return found(), known.left_out
+
+    def _known(self, source: Source, inputs: Floats) -> "_Known":
+        stages = np.array([x.stage for x in self.statistics], int)
+        is_variance = np.array([x.is_variance for x in self.statistics])
+        values: Floats = np.zeros((1, len(stages)))
+        means = steps = shares = values
+        left_out = np.zeros(len(stages))
+        for stage in range(stages.max(initial=-1) + 1):
             tally = Tally()
             for block in source():
-                tally.add(self._arguments(0, rows(block, known), inputs))
-            is_now = np.array([x.stage == stage for x in self.statistics])
-            is_variance = np.array([x.is_variance for x in self.statistics])
-            known = np.where(is_now, np.where(is_variance, tally.variances, tally.means), known)
-            errors = np.where(
-                is_now, np.where(is_variance | (stage > 0), np.nan, tally.errors), errors
-            )
+                tally.add(self._arguments(0, _rows(block, values), inputs))
+            is_now = stages == stage
+            values = np.where(is_now, np.where(is_variance, tally.variances, tally.means), values)
             left_out = np.where(is_now, tally.total - tally.counts.min(axis=0), left_out)
+            if not stage:
+                means, shares = tally.means, tally.counts / tally.total
+                steps = np.where(is_variance, 1e-5 * tally.variances, 1e-3 * tally.errors)
+        return _Known(values, means, shares, steps, left_out)
 
-        # The error of an output that is a function of one mean, by its slope.
-        spread = np.full((len(known), len(self.columns)), np.nan)
-        for at, column in enumerate(self.columns):
-            if len(column.statistics) == 1 and not column.is_random:
-                step = np.nan_to_num(1e-3 * errors) * (np.arange(count) == column.statistics[0])
-                above, below = (
-                    self._values(0, rows(block[:1], known + x), inputs)[0, :, at]
-                    for x in (step, -step)
-                )
-                spread[:, at] = np.abs(above - below) * 500 + 0 * errors[:, column.statistics[0]]
-        found = (
-            np.concatenate([x[..., :1], self._values(0, rows(x, known), inputs)], axis=2)
-            for x in source()
-        )
-        return found, Means(known, spread, left_out)
+    def _with_pulls(
+        self, outputs: Floats, block: Floats, known: "_Known", inputs: Floats
+    ) -> Floats:
+        """The delta method: a path also moves an output by its pull on each mean in it."""
+        if not self.statistics:
+            return outputs
+        found = outputs.copy()
+        gaps = self._arguments(0, _rows(block, known.values), inputs) - known.means
+        for at, statistic in enumerate(self.statistics):
+            users = np.flatnonzero([at in x.statistics for x in self.columns])
+            if statistic.stage:  # a mean of something that holds a mean
+                found[..., 1 + users] = np.nan
+                continue
+            pull = (
+                gaps[..., at] ** 2 - known.values[:, at] if statistic.is_variance else gaps[..., at]
+            )
+            pull = np.where(np.isnan(pull), 0, pull) / known.shares[:, at]
+            step, rise = np.where(np.arange(gaps.shape[2]) == at, known.steps, 0), Tally()
+            above, below = (
+                self._values(0, _rows(block[:_SLOPE_PATHS], known.values + x), inputs)[..., users]
+                for x in (step, -step)
+            )
+            rise.add(above - below)
+            slopes = np.where(step[:, [at]] > 0, rise.means / (2 * step[:, [at]]), 0)
+            found[..., 1 + users] += pull[..., None] * slopes
+        return found
 
 
 @dataclass(frozen=True)
-class Means:
-    values: Floats  # by time and statistic
-    errors: Floats  # by time and output; undefined where they do not follow from a single mean
-    left_out: Floats  # the most replicates without a value, for each statistic
+class _Known:
+    """By time and statistic."""
+
+    values: Floats
+    means: Floats  # of the arguments
+    shares: Floats  # of the replicates in which the argument is defined
+    steps: Floats  # small enough to take a slope over
+    left_out: Floats
+
+
+def _rows(block: Floats, slots: Floats) -> Floats:
+    spread = np.broadcast_to(slots, (*block.shape[:2], slots.shape[1]))
+    return np.concatenate([block[..., 1:], spread], axis=2)

@@ -11,12 +11,12 @@ from predlang.analyses.deterministic.outset import Outset
 from predlang.analyses.request import Request
 from predlang.analyses.stochastic import faults
 from predlang.analyses.stochastic.histogram import histogram
-from predlang.analyses.stochastic.outputs import Means, Output, Outputs, Source
+from predlang.analyses.stochastic.outputs import Output, Outputs, Source
 from predlang.analyses.stochastic.program import PathProgram
 from predlang.analyses.table import Column, Role, column_for
 from predlang.diagnostics import Diagnostic
 from predlang.engines.ode.stiff import Floats
-from predlang.engines.stochastic.ensemble import Mishap, blocks
+from predlang.engines.stochastic.ensemble import Design, Mishap, blocks
 from predlang.model.model import Model
 from predlang.model.quantities import Quantity
 from predlang.model.values import Values
@@ -39,14 +39,16 @@ class Replicates:
         jitter: float = 0,
     ) -> None:
         self._solver, self._times, self._count, self._cancelled = solver, times, count, cancelled
-        outset = Outset({state.symbol: values.start(state) for state in solver.model.states})
-        self._design = solver.program.design(
-            values, outset, times[-1], solver.seed, solver.rtol, jitter
-        )
+        self._design = solver.design(values, times[-1], jitter)
         self._kept: list[Floats] | None = None
         self.events = 0
 
     def __call__(self) -> Iterator[Floats]:
+        width = 1 + len(self._solver.outputs.ingredients)
+        return (rows[..., :width] for rows in self.with_paces())
+
+    def with_paces(self) -> Iterator[Floats]:
+        """The paces that the solver watches come after what the outputs need."""
         if self._kept is not None:
             yield from self._kept
             return
@@ -65,6 +67,8 @@ class Replicates:
 
 
 class PathSolver:
+    watches_paces = False
+
     def __init__(
         self, model: Model, request: Request, reported: Sequence[Quantity], whole_modes: bool
     ) -> None:
@@ -73,7 +77,14 @@ class PathSolver:
         self.replicates = int(request.replicates or DEFAULT_REPLICATES)
         paths = Paths(model, self._size)
         self.outputs = Outputs(paths, reported, whole_modes)
-        self.program = PathProgram(paths, self.outputs.ingredients)
+        paces = [x.rate for x in paths.jumps] + [x.speed for x in paths.clocks]
+        self.program = PathProgram(
+            paths, [*self.outputs.ingredients, *(paces if self.watches_paces else ())]
+        )
+
+    def design(self, values: Values, end: float, jitter: float = 0) -> Design:
+        outset = Outset({state.symbol: values.start(state) for state in self.model.states})
+        return self.program.design(values, outset, end, self.seed, self.rtol, jitter)
 
     def distribution(self, source: Source, values: Values, groups: np.ndarray) -> list[Column]:
         """Of the only output. Each row of `groups` lists the times that are taken together."""
@@ -112,19 +123,15 @@ class PathSolver:
                 )
             yield column_of(output, error, ".se")
 
-    def _undefined(self, left_out: Floats, means: Means) -> Iterator[Diagnostic]:
+    def _undefined(self, left_out: Floats, in_means: Floats) -> Iterator[Diagnostic]:
         named = [(f"`{x.name}`", x.quantity.span) for x in self.outputs.columns]
         named += [("the argument of a mean() or var()", x.span) for x in self.outputs.statistics]
-        for (name, span), count in zip(named, [*left_out, *means.left_out], strict=True):
+        for (name, span), count in zip(named, [*left_out, *in_means], strict=True):
             if count:
                 message = f"{name} is undefined in up to {count:.0f} replicates, which are left out"
                 yield Diagnostic(
                     "W602", message, span, "this is expected of a ratio that can be 0/0"
                 )
-
-    def _errors(self, sampled: Floats, means: Means) -> Floats:
-        uses_means = np.array([bool(x.statistics) for x in self.outputs.columns])
-        return np.where(uses_means, means.errors, sampled) if uses_means.any() else sampled
 
 
 def column_of(output: Output, values: Floats, suffix: str = "") -> Column:

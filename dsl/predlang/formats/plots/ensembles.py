@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from predlang.analyses.stochastic.histogram import lattice_step
 from predlang.analyses.table import Column, Role, Table
 from predlang.formats.plots.canvas import COLOURS, MOST_PANELS, label_of, sheet
 
@@ -26,10 +27,7 @@ def figure(paths: Table, title: str) -> Figure:
     for column, place in zip(shown, places, strict=False):
         _histogram(place, column)
     if has_stops:
-        ends = np.sort(time.values)
-        places[-1].step(
-            ends, 1 - np.arange(1, len(ends) + 1) / len(ends), where="post", color=COLOURS[0]
-        )
+        places[-1].step(*_survivors(time.values), where="post", color=COLOURS[0])
         places[-1].set(xlabel=label_of(time), ylabel="share not yet stopped", ylim=(0, 1))
     return drawing
 
@@ -49,17 +47,34 @@ def add_paths(place: Axes, paths: Table, name: str, colour: object) -> None:
         )
 
 
+def _survivors(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    ends, counts = np.unique(times, return_counts=True)
+    shares = 1 - np.cumsum(counts) / len(times)
+    if counts[-1] > 1:  # these reached the end of the run together, and need not have stopped
+        shares[-1] = shares[-2]
+    return np.r_[ends[0], ends], np.r_[1, shares]
+
+
+def _bins(values: np.ndarray) -> list[float] | int:
+    """Where values lie at even steps, each bar takes equally many of them."""
+    seen = np.unique([float(f"{x:.12g}") for x in values])
+    step = 1.0 if (seen % 1 == 0).all() else lattice_step(seen, len(values))
+    if not step:
+        return 25
+    steps = np.rint(np.ptp(seen) / step) + 1
+    each = 1 if steps <= _MOST_BARS else np.ceil(steps / 25)
+    return list(seen[0] + step * (each * np.arange(np.ceil(steps / each) + 1) - 0.5))
+
+
 def _histogram(place: Axes, column: Column) -> None:
     values = column.values[np.isfinite(column.values)]
     if len(values):
-        is_whole = (values % 1 == 0).all() and np.ptp(values) < _MOST_BARS
-        bins = np.arange(values.min() - 0.5, values.max() + 1).tolist() if is_whole else 25
         place.hist(
             values,
-            bins,
+            _bins(values),
             weights=np.full(len(values), 1 / len(values)),
             color=COLOURS[0],
             rwidth=0.9,
         )
-        place.locator_params("x", integer=bool(is_whole))
+        place.locator_params("x", integer=bool((values % 1 == 0).all()))
     place.set(xlabel=label_of(column), ylabel="share of replicates")
