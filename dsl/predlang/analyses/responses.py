@@ -33,6 +33,9 @@ def with_parts(prepare: Prepare, model: Model) -> Solver:
                 x.failure for x in responses if x.failure and problem.diagnostics[0].code == "E602"
             ]
             raise type(problem)(*problem.diagnostics, *causes) from None
+        finally:
+            for response in responses:
+                response.raise_any_interruption()
         table.notes += [note for response in responses for note in response.notes.values()]
         return table
 
@@ -91,6 +94,7 @@ class _Responses:
         self.notes: dict[str, Diagnostic] = {}
         self._solved: dict[Point, list[float]] = {}
         self._lock = threading.Lock()
+        self._interruption: BaseException | None = None
         self._surfaces = [
             Surface(functools.partial(self._exact, at), len(part.inputs))
             for at in range(len(part.columns))
@@ -99,11 +103,18 @@ class _Responses:
         self.address = float(ctypes.cast(self._callback, ctypes.c_void_p).value or 0)
 
     def _answer(self, column: float, by: float, *point: float) -> float:
-        """An exception here could not get back through the machine code."""
+        """An exception cannot get back through the machine code, so it is kept for afterwards."""
         try:
-            return self._surfaces[int(column)](point[: len(self.part.inputs)], int(by))
-        except BaseException:
-            return math.nan
+            if self._interruption is None:
+                return self._surfaces[int(column)](point[: len(self.part.inputs)], int(by))
+        except BaseException as interruption:
+            self._interruption = interruption
+        return math.nan
+
+    def raise_any_interruption(self) -> None:
+        interruption, self._interruption = self._interruption, None
+        if interruption:
+            raise interruption
 
     def _exact(self, column: int, point: Point) -> float:
         if point not in self._solved:

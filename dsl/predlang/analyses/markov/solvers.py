@@ -1,16 +1,15 @@
 """Putting a request to the Markov engine."""
 
 import threading
-from dataclasses import replace
 
 import numpy as np
 
-from predlang.analyses.axes import values_in
 from predlang.analyses.markov import faults, results
 from predlang.analyses.markov.program import MarkovProgram
-from predlang.analyses.request import Conditions, Request, Timetable, Timing, expression, time_in
+from predlang.analyses.phases import Phases
+from predlang.analyses.request import Conditions, Request, Timetable, Timing, expression
 from predlang.analyses.table import Column, Role, Table, own_name, time_column
-from predlang.diagnostics import Diagnostic, did_you_mean, fault, listed
+from predlang.diagnostics import did_you_mean, fault, listed
 from predlang.engines.markov.cycle import Cycle
 from predlang.engines.markov.ending import Ending, until_stopped
 from predlang.engines.markov.problem import Problem, Solution
@@ -119,8 +118,7 @@ class MarkovSteady(_Solver):
 
     def __init__(self, model: Model, request: Request, conditions: Conditions) -> None:
         super().__init__(model, request, conditions.given)
-        listed_phases = [] if conditions.phase is None else values_in(conditions.phase, "--phase")
-        self._phases = [time_in(model, phase, "phase") for phase in listed_phases]
+        self._phases = Phases(model, conditions)
         jumps, hint = self._program.jumps, "use `pred run`, or write a cycle as a `window`"
         for process in model.processes:
             if jumps.reads(process.expressions, TIME):
@@ -139,28 +137,18 @@ class MarkovSteady(_Solver):
             raise fault("E701", "--given must be a condition on the states alone")
 
     def _solve(self, problem: Problem, values: Values) -> Solution:
-        period, phases = problem.schedule.period, [*map(values, self._phases)]
-        for phase in phases:
-            if period and not 0 <= phase <= period * (1 + 1e-12):
-                message = f"--phase is {phase:g}, outside the period of {period:g}"
-                hint = 'a bare number is in the time unit; write hours as "8 h"'
-                raise fault("E701", f"{message} {self._model.clock.unit}".rstrip(), hint=hint)
+        phases = self._phases.within(problem.schedule.period, values)
         return solve(problem, self._long_run(problem.schedule, phases))
 
     def _complete(
         self, table: Table, solution: Solution, schedule: Schedule, values: Values
     ) -> None:
         names, rows = [column.name for column in table.columns], len(table)
-        if len(self._phases) > 1:
-            times = np.repeat([*map(values, self._phases)], rows // len(self._phases))
-            column = replace(time_column(self._model, times), description="time in the period")
-            table.columns.insert(0, replace(column, name=own_name("phase", names)))
+        phases = self._phases.within(schedule.period, values)
+        self._phases.complete(table, phases, has_period=schedule.period is not None)
         if schedule.period is not None:
             multipliers = solution.answer.multipliers
             table.info |= {"period": schedule.period, "multipliers": multipliers}
             if not self._shown:
                 leading = np.full(rows, multipliers[0] if multipliers else np.nan)
                 table.columns.append(Column(own_name("multiplier", names), Role.DETAIL, leading))
-        elif self._phases:
-            message = "--phase has no effect: the model has no window or endless schedule"
-            table.notes.append(Diagnostic("W302", message, hint="leave it out"))

@@ -27,7 +27,7 @@ class _Printer(LatexPrinter):
         return self._notation.symbol(base, [member(x) for x in indices.split(",") if x])
 
     def _print_Symbol(self, expr: sympy.Symbol, style: str = "") -> str:
-        if quantity := re.fullmatch(r"\((\S+) \[(.*)\]\)", expr.name):  # a number with its unit
+        if quantity := re.fullmatch(r"\((\S+) \[?(.*?)\]?\)", expr.name):  # a number with its unit
             return rf"\left({number(quantity[1])}\,\text{{{words(quantity[2])}}}\right)"
         return self.named(expr.name)
 
