@@ -17,7 +17,7 @@ MOODS = """mode m = a in {{a, b}}
     ("rate", "more", "expected"),
     [
         ("if t < 500 then 2 else 10", "", 10),
-        ("r(t)", "table r linear { at: 0, 500, 600; value: 2, 2, 10 }", 10),
+        ("r(t)", "table r linear { at: 0, 80, 90; value: 2, 2, 10 }", 10),
         ("if mod(t, 200) < 150 then 4 else 12", "", 6),
         ("5*(1 + sin(2*pi*t/30))", "", 5),
         ("x", "state x = 2; event e on 500 { x = 10 }", 10),
@@ -73,3 +73,21 @@ def test_those_still_going_at_the_end_have_not_stopped():
     model = predlang.parse("state N = 0; event e at 1 { stop }")
     shares = model.run(final=True, until=1, **FLAGS).plot().axes[-1].lines[0].get_ydata()
     assert [shares[0], shares[-1]] == close([1, np.exp(-1)], abs=0.06)
+
+
+def test_change_over_the_period_is_not_spread_between_individuals():
+    text = QUEUE.format(5) + "event e every 29 { N += 29 }; output v = var(N)"
+    row = steady(text, **FLAGS)
+    # 5 from the Poisson part; 29 (exp(-u) - exp(-2u)) from the release, which averages 1/2.
+    assert [row["N.sd"] ** 2, row.v] == close([5.5, 5.5], rel=0.03)
+
+
+def test_readings_do_not_fall_in_step_with_a_shorter_period():
+    text = QUEUE.format("50*v") + "window w every 12 from 0 to 1; window v every 1 from 0 to 0.1"
+    agrees(steady(text + "; output r = rate(i) + w", replicates=600, **FLAGS), "r", 5 + 1 / 12)
+
+
+def test_a_process_that_waits_for_a_count_is_named():
+    text = QUEUE.format("1 + x") + "state x = 0; event r when count(i) >= 1000 { x = 4 }"
+    with pytest.warns(predlang.PredWarning, match="`r` reads a count"):
+        steady(text, replicates=20, **FLAGS)

@@ -11,19 +11,22 @@ from sympy import Expr
 from predlang.analyses.deterministic.forcing import Clockwork
 from predlang.analyses.phases import Phases
 from predlang.analyses.request import Conditions, Request
+from predlang.analyses.stochastic.outputs import Grouping
 from predlang.analyses.stochastic.program import PathProgram
 from predlang.analyses.stochastic.solver import PathSolver, Replicates
 from predlang.analyses.table import Table
 from predlang.analyses.wording import moment
 from predlang.diagnostics import Diagnostic, ModelError, fault
 from predlang.engines.ode.stiff import Floats
-from predlang.engines.stochastic.tally import Tally
+from predlang.engines.stochastic.tally import Strata, Tally
 from predlang.model.functions import parts
 from predlang.model.model import Model
 from predlang.model.values import Values
+from predlang.views.moves import first_stop
 from predlang.views.refusals import unsolved
 
-_READINGS, _PILOTS = 48, 100
+_READINGS = 47  # a prime, so that they do not fall in step with a shorter period
+_PILOTS, _MOST_GROUPS = 100, 64
 _FEWEST_EVENTS, _MOST_PILOT_EVENTS, _LONGEST = 60, 6e7, 1e15
 _FEWEST_WAITS = 6  # in a span: the mean waiting times of the slowest process that can happen
 
@@ -101,7 +104,8 @@ class TimeAverage(PathSolver):
             span, has_settled, rare = self._span(calendar, values, cancelled)
             times, order, jitter = calendar.times(span)
             source = Replicates(self, values, times, self.replicates, cancelled, jitter)
-            table, drift = self._averages(source, values, order)
+            grouping = self._grouping(times[0], jitter, self.replicates)
+            table, drift = self._averages(source, values, order, grouping)
             if self._is_shown:
                 table = Table(self.distribution(source, values, order[1]))
         if not has_settled or drift > 5:
@@ -110,6 +114,7 @@ class TimeAverage(PathSolver):
             table.notes.append(
                 Diagnostic("W601", message, hint="look at the course with `pred run`")
             )
+        table.notes += self._count_readers(times[-1])
         if rare is not None:
             table.notes.append(self._too_rare(rare, times[-1]))
         table.info |= self._info(source) | {
@@ -128,6 +133,17 @@ class TimeAverage(PathSolver):
         phases = self._phases.within(forcing.period, values)
         return _Calendar(forcing.quiet_after, forcing.period, phases, shortest)
 
+    def _grouping(self, first: float, jitter: float, replicates: int) -> Grouping:
+        """Each path is read a little early, by its own amount. What changes in that time is no
+        spread between individuals, so that is taken among paths with much the same amount.
+        """
+        count = min(replicates // 10, _MOST_GROUPS)
+        if not jitter or first_stop(self.model):  # a path that has stopped hides its amount
+            return lambda block: np.zeros(len(block), int)
+        return lambda block: np.clip((first - block[:, 0, 0]) / jitter * count, 0, count).astype(
+            int
+        )
+
     def _span(
         self, calendar: _Calendar, values: Values, cancelled: threading.Event
     ) -> tuple[float, bool, int | None]:
@@ -140,9 +156,11 @@ class TimeAverage(PathSolver):
         while spent < budget and span < _LONGEST:
             times, order, jitter = calendar.times(span)
             source = Replicates(self, values, times, _PILOTS, cancelled, jitter)
-            tally, paces, possible = Tally(), Tally(), Tally()
+            tally, paces, possible, strata = Tally(), Tally(), Tally(), Strata()
+            grouping = self._grouping(times[0], jitter, _PILOTS)
             for block in source.with_paces():
-                tally.add(_halves(block[..., : 1 + width], order)[..., self._watched])
+                tally.add(halves := _halves(block[..., : 1 + width], order)[..., self._watched])
+                strata.add(halves, grouping(block))
                 paces.add(_halves(block[..., width:], order).mean(axis=2))
                 possible.add(_halves(np.sign(block[..., width:]), order).mean(axis=2))
             # Fast events can look settled long before a slow one has had its first turn.
@@ -155,15 +173,23 @@ class TimeAverage(PathSolver):
             is_eventful = source.events >= _FEWEST_EVENTS * _PILOTS
             is_calm = self._drift(tally) < 2.5 and (is_eventful or source.events == before)
             # Paths that stay apart for good have each settled in a state of their own.
-            memory = (tally.variances[0] + tally.variances[1] - tally.variances[2]) / (
-                tally.variances[0] + tally.variances[1]
-            )
+            memory = 1 - strata.variances[2] / strata.variances[:2].sum(axis=0)
             is_calm &= not ((0.5 < memory) & (memory < 0.98)).any()
             if is_calm and was_calm and is_eventful and not (is_in_reach & (needed > span)).any():
                 return span, True, rare
             spent, before, was_calm = spent + source.events, source.events, is_calm
             span *= 2 if is_eventful else 4
         return span / 2, was_calm, rare
+
+    def _count_readers(self, end: float) -> Iterator[Diagnostic]:
+        """A count only grows, so no stretch of calm shows that it has had its last effect."""
+        paths = self.program.paths
+        for process in paths.model.processes:
+            acting = [getattr(process, x) for x in ("guard", "rate") if hasattr(process, x)]
+            if not set(paths.counts).isdisjoint(paths.model.parts(*acting)):
+                message = f"`{process.name}` reads a count, which may still grow after "
+                hint = "look at the course with `pred run`"
+                yield Diagnostic("W601", message + moment(self.model, end), process.span, hint)
 
     def _too_rare(self, number: int, end: float) -> Diagnostic:
         paths = self.program.paths
@@ -189,9 +215,9 @@ class TimeAverage(PathSolver):
         return float(np.nanmax([0, *found.ravel()]) - np.sqrt(2 * np.log(max(found.size, 1))) / 2)
 
     def _averages(
-        self, source: Replicates, values: Values, order: np.ndarray
+        self, source: Replicates, values: Values, order: np.ndarray, grouping: Grouping
     ) -> tuple[Table, float]:
-        drifts, instants, halves = Tally(), Tally(), Tally()
+        drifts, instants, halves, strata = Tally(), Tally(), Tally(), Strata()
 
         def watched() -> Iterator[Floats]:
             for block in source():
@@ -200,14 +226,15 @@ class TimeAverage(PathSolver):
                 yield block
 
         blocks, in_means = self.outputs.evaluated(
-            watched, values, lambda block: halves.add(_halves(block, order))
+            watched, values, lambda block: halves.add(_halves(block, order)), grouping
         )
         for block in blocks:
-            instants.add(block[:, order[1], 1:])
+            instants.add(late := block[:, order[1], 1:])
+            strata.add(late, grouping(block))
         average = np.nansum(instants.means * instants.counts, axis=1) / instants.counts.sum(axis=1)
         found = (
             np.where(self._settles, x, np.nan)
-            for x in (average, instants.variances.mean(axis=1), halves.errors[1])
+            for x in (average, strata.variances.mean(axis=1), halves.errors[1])
         )
         left_out = (instants.total - instants.counts.min(axis=(0, 1))) * self._settles
         return Table(

@@ -7,7 +7,7 @@ import numpy as np
 from sympy import Expr
 
 from predlang.engines.ode.stiff import Floats
-from predlang.engines.stochastic.tally import Tally
+from predlang.engines.stochastic.tally import Strata, Tally
 from predlang.model.functions import TIME, parts, rate_of
 from predlang.model.quantities import Quantity
 from predlang.model.values import Values
@@ -17,6 +17,7 @@ from predlang.views.statistics import Statistics, shares_of
 from predlang.views.stochastic import Paths
 
 Source = Callable[[], Iterable[Floats]]  # the same blocks of rows, each time that it is called
+Grouping = Callable[[Floats], np.ndarray]  # the replicates of a block that are read together
 _SLOPE_PATHS = 100
 
 
@@ -76,7 +77,11 @@ class Outputs:
             module.machine_code()
 
     def evaluated(
-        self, source: Source, values: Values, gather: Callable[[Floats], None] | None = None
+        self,
+        source: Source,
+        values: Values,
+        gather: Callable[[Floats], None] | None = None,
+        grouping: Grouping | None = None,
     ) -> tuple[Iterator[Floats], Floats]:
         """Blocks whose first column is the time of reading, and the others are the outputs; and
         for each statistic, the most replicates without a value.
@@ -84,7 +89,7 @@ class Outputs:
         `gather` is given blocks of the same shape, whose scatter is that of the outputs' means.
         """
         inputs = self._layout.filled(values) if self.statistics else np.zeros(0)
-        known = self._known(source, inputs)
+        known = self._known(source, inputs, grouping)
 
         def found() -> Iterator[Floats]:
             for block in source():
@@ -98,18 +103,21 @@ class Outputs:
 
         return found(), known.left_out
 
-    def _known(self, source: Source, inputs: Floats) -> "_Known":
+    def _known(self, source: Source, inputs: Floats, grouping: Grouping | None) -> "_Known":
         stages = np.array([x.stage for x in self.statistics], int)
         is_variance = np.array([x.is_variance for x in self.statistics])
         values: Floats = np.zeros((1, len(stages)))
         means = steps = shares = values
         left_out = np.zeros(len(stages))
         for stage in range(stages.max(initial=-1) + 1):
-            tally = Tally()
+            tally, strata = Tally(), Strata()
             for block in source():
-                tally.add(self._arguments(0, _rows(block, values), inputs))
+                tally.add(arguments := self._arguments(0, _rows(block, values), inputs))
+                if grouping:
+                    strata.add(arguments, grouping(block))
+            variances = (strata if grouping else tally).variances
             is_now = stages == stage
-            values = np.where(is_now, np.where(is_variance, tally.variances, tally.means), values)
+            values = np.where(is_now, np.where(is_variance, variances, tally.means), values)
             left_out = np.where(is_now, tally.total - tally.counts.min(axis=0), left_out)
             if not stage:
                 means, shares = tally.means, tally.counts / tally.total

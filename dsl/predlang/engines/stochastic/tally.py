@@ -1,5 +1,7 @@
 """Means and variances that are gathered block by block."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from predlang.engines.ode.stiff import Floats
@@ -37,3 +39,21 @@ class Tally:
     @property
     def errors(self) -> Floats:
         return np.sqrt(self.variances / np.maximum(self.counts, 1))
+
+
+class Strata:
+    """The variance within groups of replicates, which leaves out that between the groups."""
+
+    def __init__(self) -> None:
+        self._tallies: defaultdict[int, Tally] = defaultdict(Tally)
+
+    def add(self, values: Floats, groups: np.ndarray) -> None:
+        for group in np.unique(groups):
+            self._tallies[group].add(values[groups == group])
+
+    @property
+    def variances(self) -> Floats:
+        tallies = self._tallies.values()
+        freedoms = np.array([np.maximum(x.counts - 1, 0) for x in tallies])
+        squares = np.where(freedoms > 0, freedoms * np.array([x.variances for x in tallies]), 0)
+        return np.divide(squares.sum(axis=0), freedoms.sum(axis=0))
