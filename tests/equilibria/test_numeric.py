@@ -155,6 +155,12 @@ def test_rates_of_very_different_sizes():
     assert (list(found.z), list(found.stable)) == (close([-(2**0.5), 2**0.5]), [False, True])
 
 
-def test_a_state_that_its_range_holds_back_is_said():
-    with pytest.warns(predlang.PredWarning, match="holds `N` back"):
-        equilibria("state N = 1 in 0..5; flow b: -> N at 2*N; flow d: N -> at N")
+def test_a_state_that_its_range_holds_back():
+    text = "state N = 1 in 0..5; flow b: -> N at 2*N; flow d: N -> at N; output born = rate(b)\n"
+    found = equilibria(text + "state P = 1 in 0..inf; P' = N - 0.5*P").iloc[-1]
+    assert (found.stable, list(found[["N", "P", "born", "growth"]])) == (
+        True,
+        close([5, 10, 5, -0.5]),
+    )
+    found = equilibria("state N = 1 in 0..inf; flow i: -> N at 0.5; flow o: N -> at 1")
+    assert (list(found.N), list(found.stable)) == ([0], [True])

@@ -49,11 +49,14 @@ def steady(model: Model, request: Request, conditions: Conditions) -> Solver:
 
 
 def equilibria(model: Model, request: Request, keeps_all: bool, symbolic: bool) -> Solver:
-    _view(model, replace(request, view="deterministic"))
+    if _view(model, replace(request, view=request.view or "deterministic")) != "deterministic":
+        raise fault("E701", "equilibria belong to the deterministic view", hint="use `pred steady`")
+    if not model.states:
+        raise fault("E211", f"`{model.name}` has no states", hint="declare one")
     if symbolic:
         from predlang.analyses.equilibria.formulas import Formulas
 
-        return Formulas(model, request, keeps_all)
+        return Formulas(model, keeps_all)
     from predlang.analyses.equilibria.listing import Equilibria
 
     return Equilibria(model, request, keeps_all)

@@ -25,26 +25,36 @@ class Belt:
     leaving: list[int]  # the unknowns that are its outflows
 
 
-def rightmost(slopes: Floats, belts: list[Belt], conserved: int) -> tuple[complex, bool]:
-    """With whether it has converged. `slopes` is the Jacobian of the first unknowns."""
+def rightmost(
+    slopes: Floats, belts: list[Belt], conserved: int, pinned: list[int]
+) -> tuple[complex, bool]:
+    """With whether it has converged. `slopes` is the Jacobian of the first unknowns.
+
+    A `pinned` unknown takes whatever value keeps its own slope at zero.
+    """
     found = None
     for moments in _MOMENTS:
-        values = np.linalg.eigvals(_matrix(slopes, belts, moments))
+        values = np.linalg.eigvals(_matrix(slopes, belts, moments, pinned))
         values = values[np.argsort(np.abs(values))[conserved:]]
-        before, found = found, complex(values[values.real.argmax()]) if len(values) else 0j
+        before, found = (
+            found,
+            complex(values[values.real.argmax()])
+            if len(values)
+            else complex(-np.inf if pinned else 0),
+        )
         found = complex(found.real, abs(found.imag))
         if not belts or (before is not None and abs(found - before) <= 1e-8 * abs(found) + 1e-13):
             return found, True
     return found or 0j, False
 
 
-def _matrix(slopes: Floats, belts: list[Belt], moments: int) -> Floats:
+def _matrix(slopes: Floats, belts: list[Belt], moments: int, pinned: list[int]) -> Floats:
     """Write all equations over the unknowns and the moments, then solve the algebraic ones."""
     count = slopes.shape[1]
     size = count + moments * sum(len(belt.leaving) for belt in belts if belt.duration[0])
     whole, is_algebraic = np.zeros((size, size)), np.zeros(size, bool)
     whole[: len(slopes), :count] = slopes
-    first = count
+    first, is_algebraic[pinned] = count, True
     for belt in belts:
         is_algebraic[belt.held + belt.leaving], whole[belt.held + belt.leaving] = True, 0
         if belt.duration[0]:

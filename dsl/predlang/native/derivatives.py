@@ -93,6 +93,8 @@ class Tangent(_ChainRule):
         c, variables = self._code, self._emitter.variables
         if expr in variables or expr == TIME:
             return c.load("%y", len(variables) + variables.get(expr, len(variables)))
+        if isinstance(expr, Throttle):
+            return c.select(c.test("olt", self._value(expr.args[1])), self(expr.args[0]), ZERO)
         if not expr.args or isinstance(expr, _FLAT):
             return ZERO
         terms = []

@@ -5,19 +5,25 @@ from sympy import Expr
 
 from predlang.model.functions import Lag, indicator, parts
 from predlang.views.ages import Ledger
-from predlang.views.deterministic import Ode, window_formula
+from predlang.views.deterministic import Edge, Ode, window_formula
 from predlang.views.stages import maturing
 
 
 class Rest:
-    """The unknowns are the states, any further substages, and what matures from fixed stages."""
+    """The unknowns are the states, any further substages, and what matures from fixed stages.
 
-    def __init__(self, ode: Ode) -> None:
-        self.ode, size = ode, len(ode.model.states)
+    If a state is `held` on an edge of its range, its place goes to the share of the flows towards
+    that edge that still runs.
+    """
+
+    def __init__(self, ode: Ode, held: Edge | None = None) -> None:
+        self.ode, self.held, size = ode, held, len(ode.model.states)
         substages = [member for erlang in ode.erlangs.values() for member in erlang.members[1:]]
         self.moving = (*ode.variables[:size], *substages)
         self.fixed = [ledger for group in ode.cohorts for ledger in group.ledgers]
         self.unknowns = (*self.moving, *(maturing(ledger.state) for ledger in self.fixed))
+        self.held_at = [self.moving.index(held.state)] if held else []
+        self.owners = [ode.model.states.index(ode.owner(x)) for x in self.unknowns]
         slopes = dict(zip(ode.variables, ode.derivatives, strict=True))
         self.slopes = [without_lags(slopes[name]) for name in self.moving]
         self.formulas = {
@@ -26,6 +32,10 @@ class Rest:
         self.formulas |= {x.gate: indicator(sympy.Ne(x.distance, 0)) for x in ode.gates}
         self.formulas |= {window.symbol: window_formula(window) for window in ode.model.windows}
         self.formulas |= {name: sympy.S.Zero for name in ode.variables if name not in self.unknowns}
+        if held:
+            self.unknowns = tuple(held.gate if x == held.state else x for x in self.unknowns)
+            self.formulas[held.state] = held.bound
+            del self.formulas[held.gate]
 
     @property
     def ageing(self) -> list[list[Expr]]:

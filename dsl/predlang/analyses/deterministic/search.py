@@ -10,19 +10,19 @@ from predlang.engines.roots import Floats
 from predlang.model.values import Values
 from predlang.native.kernels import Module
 from predlang.native.layout import Layout
-from predlang.views.deterministic import Ode
+from predlang.views.deterministic import Edge, Ode
 from predlang.views.rest import Rest
 
 
 class RestSystem:
-    def __init__(self, ode: Ode) -> None:
-        self.model, self.rest, self.layout = ode.model, Rest(ode), Layout(ode.model)
+    def __init__(self, ode: Ode, held: Edge | None = None) -> None:
+        self.model, self.rest, self.layout = ode.model, Rest(ode, held), Layout(ode.model)
         rest = self.rest
         module = Module(rest.unknowns, self.layout)
         self.slopes = module.formulas(rest.slopes, rest.formulas)
         self.ageing = [module.formulas(x, rest.formulas) for x in rest.ageing]
         module.machine_code()
-        self.owners = np.array([ode.model.states.index(ode.owner(x)) for x in rest.unknowns], int)
+        self.owners = np.array(rest.owners, int)
 
     def states_of(self, x: Floats) -> Floats:
         size = len(self.rest.moving)
@@ -52,6 +52,11 @@ class Search:
         self.high = np.array([values(states[at].high) for at in system.owners])
         self.is_free = np.array([x != 0 for x in rest.slopes] + [True] * len(rest.fixed))
         self.scale = self._typical_sizes()
+        self._bound, self._state_scale = (
+            values(rest.held.bound) if rest.held else 0.0,
+            self.scale.copy(),
+        )
+        self.low[rest.held_at], self.high[rest.held_at], self.scale[rest.held_at] = 0, 1, 0.5
         motions = self._motions()
         self._pace = np.array([np.median(np.abs(x[x != 0])) if x.any() else 1.0 for x in motions.T])
         totals = _conserved(motions / self._pace) / self._pace
@@ -60,6 +65,12 @@ class Search:
 
     def slopes(self, x: Floats) -> Floats:
         return self.system.slopes(self.t, x, self.inputs)
+
+    def with_bound(self, x: Floats) -> Floats:
+        """With the value of any held state in place of its share."""
+        x = x.copy()
+        x[..., self.system.rest.held_at] = self._bound
+        return x
 
     def is_feasible(self, x: Floats) -> bool:
         slack = 1e-12 * np.abs(x)
@@ -81,6 +92,7 @@ class Search:
     def misses(self, chart: Chart, z: Floats) -> Floats:
         x, size, fixed = self.unknowns(chart, z), self.size, self._fixed
         sizes = np.where(chart.is_signed | ~chart.is_free, np.hypot(x, self.scale), x)
+        sizes[:, self.system.rest.held_at] = self._state_scale[self.system.rest.held_at]
         misses = np.zeros_like(x)
         misses[:, :size] = self.slopes(x) / self._pace
         if fixed:
@@ -89,7 +101,7 @@ class Search:
                 np.hstack(held) - x[:, fixed],
                 np.hstack(leaving) - x[:, size:],
             )
-        drifts = ((x - self.start) / self.scale)[:, :size] @ self.totals.T
+        drifts = ((self.with_bound(x) - self.start) / self._state_scale)[:, :size] @ self.totals.T
         return np.arcsinh(np.hstack([misses / sizes, drifts]))
 
     def _typical_sizes(self) -> Floats:
@@ -107,7 +119,9 @@ class Search:
         probes = np.where(
             probes < self.high, probes, self.high * random.uniform(0.5, 1, probes.shape)
         )
-        return np.nan_to_num(self.slopes(probes), posinf=0, neginf=0) / scale[: self.size]
+        return (
+            np.nan_to_num(self.slopes(probes), posinf=0, neginf=0) / self._state_scale[: self.size]
+        )
 
 
 def _conserved(motions: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from predlang.analyses.deterministic.search import Chart, Search
 from predlang.engines.roots import Floats, System, jacobian, root_near
+from predlang.views.deterministic import Edge
 
 MOST_FACES = 48
 _TRIES, _FEWEST_TRIES = 240, 8
@@ -17,7 +18,7 @@ class Census:
     points: list[Floats] = field(default_factory=list)
     continua: list[Floats] = field(default_factory=list)  # one point of each
     is_complete: bool = True
-    held: list[int] = field(default_factory=list)  # states that flows may press against a bound
+    held: list[Edge] = field(default_factory=list)  # that flows may press a state against
 
 
 def census(search: Search) -> Census:
@@ -46,11 +47,11 @@ def census(search: Search) -> Census:
     else:
         found.points += degenerate
     found.points.sort(key=lambda x: (not search.is_feasible(x), np.count_nonzero(x), x.tolist()))
-    found.held = [*_held(search)]
+    found.held = [] if search.system.rest.held else [*_held(search)]
     return found
 
 
-def _held(search: Search) -> Iterator[int]:
+def _held(search: Search) -> Iterator[Edge]:
     """On the bound a flow stops and the state moves off, but just inside it is pushed back."""
     rest, random = search.system.rest, np.random.default_rng(0)
     for edge in (edge for edge, is_forward in rest.ode.gates.items() if is_forward):
@@ -63,7 +64,7 @@ def _held(search: Search) -> Iterator[int]:
         speeds = [edge.side * search.slopes(x)[:, at] for x in (on, inside)]
         is_held = (speeds[0] > 0) | (edge.bound != 0)
         if (is_held & (speeds[1] < 0)).any():
-            yield at
+            yield edge
 
 
 def _faces(search: Search) -> list[np.ndarray]:

@@ -2,65 +2,55 @@
 
 import threading
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import sympy
 from sympy import Expr
 
-from predlang.analyses.deterministic.search import Search
-from predlang.analyses.equilibria.census import census
 from predlang.analyses.equilibria.derivation import SECONDS, Derivation, Line, Setting
-from predlang.analyses.equilibria.listing import Equilibria
+from predlang.analyses.equilibria.survey import Equilibrium, Survey
 from predlang.analyses.symbolic.budget import within
 from predlang.analyses.symbolic.elimination import Point
 from predlang.analyses.table import Column, Role, Table
 from predlang.diagnostics import Diagnostic
-from predlang.engines.roots import Floats
+from predlang.model.model import Model
 from predlang.model.text import as_text
 from predlang.model.values import Values
-from predlang.native.kernels import Module
 from predlang.views.balances import Balances, survival_of
-from predlang.views.stages import maturing
+from predlang.views.deterministic import Ode
+from predlang.views.stages import maturing, substages
 
 _MOST_EQUILIBRIA = 12
 
 
-class Formulas(Equilibria):
+class Formulas:
+    def __init__(self, model: Model, keeps_all: bool) -> None:
+        self._model, self._keeps_all = model, keeps_all
+        self._outflows = [maturing(x) for x in model.states if substages(x) != 1]
+        self._survey = Survey(Ode(model), self._outflows)
+
     def __call__(self, values: Values, cancelled: threading.Event) -> Table:
-        notes, rows, labels = [*self._unforced(values)], [], Counter[str]()
-        with np.errstate(all="ignore"):
-            search = Search(self._system, values)
-            found = census(search)
-        setting = self._setting(values)
-        for number, x in enumerate(found.points):
-            point = self._point(setting, search, x, values)
-            states = setting.balances.states
-            lines = (
-                [*Derivation(setting, point).lines()]
-                if number < _MOST_EQUILIBRIA
-                else [Line(y.name, None, point(y)) for y in states]
-            )
-            is_closed = all(line.formula is not None for line in lines)
+        (found, notes), setting = self._survey(values), self._setting(values)
+        rows: list[tuple[str, Line]] = []
+        labels, names = Counter[str](), np.array([state.name for state in self._model.states])
+        for number, one in enumerate(found):
+            lines = [
+                Line(name, None, x) for name, x in zip(names.tolist(), one.states, strict=True)
+            ]
+            if number < _MOST_EQUILIBRIA and not one.is_held:
+                lines = [*Derivation(setting, self._point(setting, one, values)).lines()]
             # A formula that is infeasible now shows where it would not be.
-            is_possible = is_closed and not any(
-                line.formula is sympy.false for line in lines if line.name == "feasible"
-            )
-            if search.is_feasible(x) or self._keeps_all or is_possible:
-                label = _label(
-                    [y.name for y in states if point(y)], [y.name for y in states if not point(y)]
-                )
+            is_possible = any(x.name == "feasible" and x.formula is not sympy.false for x in lines)
+            if one.is_feasible or self._keeps_all or is_possible:
+                label = _label(names[one.states != 0].tolist(), names[one.states == 0].tolist())
                 labels[label] += 1
-                rows += [
-                    (label + f" {labels[label]}" * (labels[label] > 1), line) for line in lines
-                ]
+                label += f" {labels[label]}" * (labels[label] > 1)
+                rows += [(label, line) for line in lines]
         if any(line.formula is None for _, line in rows):
             message = "where no closed form was found in time, the formula is `numeric`"
-            notes.append(
-                Diagnostic("W601", message, hint="fixing some params with --set may give one")
-            )
-        table = self._rows(rows)
-        table.notes += [*notes, *self._gaps(found, found.points)]
-        return table
+            notes.append(Diagnostic("W601", message, hint="fixing params with --set may give one"))
+        return replace(self._rows(rows), notes=notes)
 
     def _setting(self, values: Values) -> Setting:
         model = self._model
@@ -69,7 +59,7 @@ class Formulas(Equilibria):
             x.symbol: sympy.Float(values.of(x.name)) if x.name in values.given else x.value
             for x in given
         }
-        balances = Balances(self._system.rest, numbers)
+        balances = Balances(self._survey.rest, numbers)
         starts = {
             x.symbol: sympy.Float(values.of(x.name))
             if x.name in values.given or x.value.has(*balances.states)
@@ -96,19 +86,13 @@ class Formulas(Equilibria):
             set(model.quantities),
         )
 
-    def _point(self, setting: Setting, search: Search, x: Floats, values: Values) -> Point:
-        rest, balances = self._system.rest, setting.balances
-        names = [*balances.states, *(maturing(ledger.state) for ledger in balances.aged.values())]
-        found = Module(rest.unknowns, self._system.layout).formulas(names, rest.formulas)(
-            search.t, x, search.inputs
-        )
-        numbers = {name: values.of(name.name) for name in setting.params} | dict(
-            zip(names, found.tolist(), strict=True)
-        )
+    def _point(self, setting: Setting, one: Equilibrium, values: Values) -> Point:
+        balances = setting.balances
+        numbers = {name: values.of(name.name) for name in setting.params}
+        numbers |= zip(balances.states, one.states.tolist(), strict=True)
+        numbers |= zip(self._outflows, one.reported.tolist(), strict=True)
         point = Point(numbers, values.look_up)
-        return point.moved(
-            {survival_of(name): point(balances.survival(name)) for name in balances.aged}
-        )
+        return point.moved({survival_of(x): point(balances.survival(x)) for x in balances.aged})
 
     def _rows(self, rows: list[tuple[str, Line]]) -> Table:
         scales = {state.name: state.unit.scale for state in self._model.states}

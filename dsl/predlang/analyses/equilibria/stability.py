@@ -71,9 +71,12 @@ class Linearisation:
                 slopes[:moving],
                 self._belts(table[moving:], np.abs(slopes[:moving]).max()),
                 conserved,
+                self._rest.held_at,
             )
         except np.linalg.LinAlgError:
             return Stability(complex(np.nan, np.nan), None, "its eigenvalues could not be computed")
+        if np.isinf(eigenvalue.real):  # nothing is left that could move
+            return Stability(complex(np.nan, np.nan), True)
         pace = np.abs(np.diag(slopes[:moving] * ~is_singular[:moving])).max(initial=abs(eigenvalue))
         if abs(eigenvalue.real) <= 1e-14 * pace + 1e-9 * abs(eigenvalue):
             return Stability(complex(0, eigenvalue.imag), None)
