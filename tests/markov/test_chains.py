@@ -242,3 +242,18 @@ def test_too_many_states_are_refused_with_their_number():
     found = failure(steady, MARKOV + text)
     assert "1,000,000,000" in found.message
     assert "stochastic" in found.hint
+
+
+@pytest.mark.parametrize(
+    ("guard", "size", "end"), [("N <= 0.3", 10, 0.4), ("N < 1", 49, 1), ("N != 0.7", 10, 0.7)]
+)
+def test_rounding_error_decides_no_comparison(guard, size, end):
+    text = f"state N = 0 in 0..2; flow b when {guard}: -> N at 1; output p = prob(N == {end})"
+    row = steady(MARKOV + text, size=size)
+    assert [row.N, row.p] == close([end, 1])
+
+
+def test_rounding_error_decides_no_comparison_in_steps_or_given():
+    assert steady(MARKOV + "state x = 0; event e when x != 0.3 at 1 { x += 0.1 }").x == close(0.3)
+    text = MARKOV + "state N = 0 in 0..2; flow b: -> N at 1 - N"
+    assert steady(text, size=10, given="N <= 0.3").N == close(0.3)

@@ -178,9 +178,9 @@ CATALOGUE = {
     ),
     "E502": Entry(
         "Not available in this version",
-        "`pred check` and `pred show` do read such a model",
-        "The statement or request is part of the language, but this version has no solver "
-        "for it. The README lists what can be computed.",
+        "see the limits in the manual",
+        "The statement or request is part of the language, but this version cannot compute or "
+        "print it in this form. The message says which, and often what can.",
     ),
     # Calculations
     "E601": Entry(

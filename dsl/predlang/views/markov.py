@@ -49,6 +49,7 @@ class Jumps(Moves):
         self.continuous = continuous_state(model)
         moving = {self.continuous.symbol} if self.continuous else set()
         super().__init__(model, size, moving, (*counts_in_use(model), *[_ELAPSED] * timed))
+        model = self.model
         flows, smooth = model.each(p.Flow), self.smooth_flows
         self.stop = first_stop(model)
         self.identity = (*self._states, *([STOPPED] if self.stop else []))

@@ -7,10 +7,11 @@ import sympy
 from sympy import Expr
 
 from predlang.model import processes as p
-from predlang.model.functions import count_of, rate_of, when
+from predlang.model.functions import TIME, count_of, rate_of, when
 from predlang.model.model import Model
 from predlang.views.deterministic import STOPPED
 from predlang.views.forms import Change, Rate
+from predlang.views.ties import Ties
 
 _SLACK = sympy.Float(1e-9)  # of one individual
 
@@ -28,12 +29,8 @@ class Moves:
     ) -> None:
         """`moving` are the states with continuous change."""
         self.model, self.counts, self._size = model, counts, size
-        self.formulas = dict(model.formulas)
         self._states = {state.symbol: state for state in model.states}
         flows = model.each(p.Flow)
-        self.smooth_flows = [
-            flow for flow in flows if flow.changes and flow.changes.keys() <= moving
-        ]
         touched = {state for flow in flows for state, _ in (*flow.takes, *flow.gives)} - moving
         # The distance between a state's values; 0 if it may have any.
         self.grains = {
@@ -42,6 +39,18 @@ class Moves:
             else self._individual(name) * (state.integer or name in touched)
             for name, state in self._states.items()
         }
+        self.ties = self._ties(moving)
+        self.model = self.ties.throughout(model)
+        self.formulas = dict(self.model.formulas)
+        self.smooth_flows = [x for x in self.model.each(p.Flow) if _is_smooth(x, moving)]
+
+    def _ties(self, moving: set[Expr]) -> Ties:
+        flows = self.model.each(p.Flow)
+        fractional = {name for name, grain in self.grains.items() if grain != 1} - moving
+        if any(self.grains[name] for name in fractional) or self._size != 1:
+            fractional |= {tally(flow.name) for flow in flows for tally in (count_of, rate_of)}
+        flowing = (count_of(flow.name) for flow in flows if _is_smooth(flow, moving))
+        return Ties(self.model, fractional, {TIME, *moving, *flowing})
 
     def _individual(self, name: Expr) -> float:
         state = self._states[name]
@@ -90,6 +99,10 @@ class Moves:
             return Move(event, tuple(changes), when(event.guard, sympy.S.One))
         self.formulas[rate_of(event.name)] = Rate(when(event.guard, event.rate))
         return Move(event, tuple(changes), rate_of(event.name))
+
+
+def _is_smooth(flow: p.Flow, moving: set[Expr]) -> bool:
+    return bool(flow.changes) and flow.changes.keys() <= moving
 
 
 def first_stop(model: Model) -> p.Stop | None:

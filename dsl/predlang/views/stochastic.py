@@ -7,7 +7,6 @@ from fractions import Fraction
 
 import sympy
 from sympy import Expr
-from sympy.core.relational import Relational
 
 from predlang.diagnostics import fault
 from predlang.model import processes as p
@@ -22,7 +21,6 @@ from predlang.views.stages import Maturation, duration, maturing, origin, substa
 
 BUDGET = symbol("budget()")  # of hazard; the next jump comes when it is spent
 _IGNORED = symbol("ignored()")
-_TIE = sympy.Float(1e-13)  # sides of a comparison that are this close differ only by rounding
 
 # What the solver can be asked for, by position.
 SERVICES: tuple[str, ...] = (
@@ -83,8 +81,7 @@ class Paths(Moves):
         model = with_maturation(model)
         moving = _moving(model)
         super().__init__(model, size, moving, tuple(counts_in_use(model)))
-        self.model = model = self._with_ties(moving)
-        self.formulas = dict(model.formulas)
+        model = self.model
         self._serials, aged = itertools.count(), [x for x in model.states if substages(x) != 1]
         self.formulas |= {maturing(state): sympy.nan for state in aged}
         flows = [self._flow(flow) for flow in model.each(p.Flow) if flow not in self.smooth_flows]
@@ -107,51 +104,6 @@ class Paths(Moves):
         self.between = self._between(
             [x for x in jumps if not isinstance(x.process, p.Flow | p.RandomEvent)]
         )
-
-    def _with_ties(self, moving: set[Expr]) -> Model:
-        """With ten individuals to a unit, 0.1 + 0.7 must reach 0.8."""
-        model, flows = self.model, self.model.each(p.Flow)
-        split = {name for name, grain in self.grains.items() if grain not in (0, 1)}
-        if not split and self._size == 1:
-            return model
-        split |= {name(flow.name) for flow in flows for name in (count_of, rate_of)}
-        rates = {rate_of(x.name): x.rate for x in flows}
-        rates |= {rate_of(x.name): x.rate for x in model.each(p.RandomEvent)}
-        smooth = {TIME, *moving, *(count_of(flow.name) for flow in self.smooth_flows)}
-        formulas = {**model.formulas, **rates}
-
-        def tied(expr: Expr) -> Expr:
-            changed = {}
-            for part in parts(expr):
-                if isinstance(part, Relational) and 0 not in part.args:
-                    used = set(parts(part, through=formulas.get))
-                    if used & split and not used & smooth:
-                        changed[part] = _tied(part)
-            return expr.xreplace(changed)
-
-        def action(one: p.Action) -> p.Action:
-            if not isinstance(one, p.Assign):
-                return one
-            if isinstance(one.value, p.Distribution):
-                law = replace(one.value, arguments=tuple(map(tied, one.value.arguments)))
-                return replace(one, value=law)
-            return replace(one, value=tied(one.value))
-
-        def process(one: p.Process) -> p.Process:
-            if isinstance(one, p.Flow | p.RandomEvent):
-                one = replace(one, rate=tied(one.rate))
-            if isinstance(one, p.Event):
-                one = replace(one, actions=tuple(map(action, one.actions)))
-            return replace(one, guard=tied(one.guard)) if isinstance(one, p.Flow | p.Event) else one
-
-        model = replace(
-            model,
-            definitions=tuple(replace(x, value=tied(x.value)) for x in model.definitions),
-            processes=tuple(map(process, model.processes)),
-        )
-        names = {flow.name for flow in self.smooth_flows}
-        self.smooth_flows = [flow for flow in model.each(p.Flow) if flow.name in names]
-        return model
 
     def _between(self, interruptions: list[Jump]) -> Ode:
         plain = tuple(replace(state, labels=(), stage=None) for state in self.model.states)
@@ -235,15 +187,6 @@ def _exact(grain: float) -> Expr:
     """As a fraction if it is one, because 3/10 is 0.3 and 3*0.1 is not."""
     ratio = Fraction(grain).limit_denominator(10**9)
     return sympy.Rational(ratio) if float(ratio) == grain else sympy.Float(grain)
-
-
-def _tied(relation: Relational) -> Expr:
-    gap = relation.lhs - relation.rhs
-    slack = _TIE * sympy.Min(*(sympy.Abs(x, evaluate=False) for x in relation.args), evaluate=False)
-    if relation.rel_op in ("==", "!="):
-        compare = sympy.Le if relation.rel_op == "==" else sympy.Gt
-        return compare(sympy.Abs(gap, evaluate=False), slack, evaluate=False)
-    return relation.func(gap, slack if relation.rel_op in (">", "<=") else -slack, evaluate=False)
 
 
 def _tidy(value: Expr) -> Expr:

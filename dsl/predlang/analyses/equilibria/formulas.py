@@ -8,7 +8,8 @@ import numpy as np
 import sympy
 from sympy import Expr
 
-from predlang.analyses.equilibria.derivation import SECONDS, Derivation, Line, Setting
+from predlang.analyses.equilibria.closed_form import SECONDS, Setting
+from predlang.analyses.equilibria.derivation import Line, derived
 from predlang.analyses.equilibria.survey import Equilibrium, Survey
 from predlang.analyses.symbolic.budget import within
 from predlang.analyses.symbolic.elimination import Point
@@ -39,7 +40,7 @@ class Formulas:
                 Line(name, None, x) for name, x in zip(names.tolist(), one.states, strict=True)
             ]
             if number < _MOST_EQUILIBRIA and not one.is_held:
-                lines = [*Derivation(setting, self._point(setting, one, values)).lines()]
+                lines = derived(setting, self._point(setting, one, values))
             # A formula that is infeasible now shows where it would not be.
             is_possible = any(x.name == "feasible" and x.formula is not sympy.false for x in lines)
             if one.is_feasible or self._keeps_all or is_possible:

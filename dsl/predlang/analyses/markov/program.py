@@ -40,7 +40,7 @@ class MarkovProgram:
         def compiled(*expressions: Expr) -> Kernel:
             return module.formulas(expressions, self._formulas)
 
-        allowed = [] if given is None else [indicator(given)]
+        allowed = [] if given is None else [indicator(jumps.ties(given))]
         outputs = [x.value for x in moments.reported] + [x.argument for x in moments.statistics]
         dynamics, along = [*jumps.dynamics, *allowed], jumps.continuous and jumps.continuous.symbol
         levels = thresholds.levels([*dynamics, *outputs], self._formulas, along) if along else []
