@@ -67,3 +67,9 @@ def test_mites_on_thrips_against_solving_the_gut_at_every_step():
     ).y[:, -1]
     found = predlang.load("mites_on_thrips").run(times=[20]).table[["N", "P"]].to_numpy()[0]
     assert found == close(np.array(expected))
+
+
+def test_mites_hold_thrips_where_their_eggs_replace_them():
+    row = predlang.load("mites_on_thrips").equilibria(columns="N,P").table.iloc[-1]
+    gut = predlang.load("satiation").set(x=row.N).steady().table.iloc[0]
+    assert [gut.R, gut.F * row.P] == close([2, 0.15 * row.N * (1 - row.N / 4)])

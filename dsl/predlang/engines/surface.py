@@ -59,13 +59,10 @@ class Surface:
         axes = [
             (sign * np.exp((at + shares) * self._width / 2**depth)).tolist() for sign, at in panel
         ]
-        if math.isnan(
-            sum(
-                self._exact(corner)
-                for corner in itertools.product(*(x[:: len(x) - 1] for x in axes))
-            )
-        ):
-            return None
+        corners = itertools.product(*((x[0], x[-1]) for x in axes))
+        undefined = [math.isnan(self._exact(corner)) for corner in corners]
+        if any(undefined):
+            return np.full([1] * len(panel), np.nan) if all(undefined) else None
         series = np.reshape(
             [self._exact(x) for x in itertools.product(*axes)], [len(x) for x in axes]
         )

@@ -52,6 +52,8 @@ class Search:
         self.high = np.array([values(states[at].high) for at in system.owners])
         self.is_free = np.array([x != 0 for x in rest.slopes] + [True] * len(rest.fixed))
         self.scale = self._typical_sizes()
+        # On the log scale. Every further decade costs a steady part a new set of solutions.
+        self.reach = 8.0 if system.model.addresses else np.inf
         self._bound, self._state_scale = (
             values(rest.held.bound) if rest.held else 0.0,
             self.scale.copy(),
@@ -93,6 +95,7 @@ class Search:
         x, size, fixed = self.unknowns(chart, z), self.size, self._fixed
         sizes = np.where(chart.is_signed | ~chart.is_free, np.hypot(x, self.scale), x)
         sizes[:, self.system.rest.held_at] = self._state_scale[self.system.rest.held_at]
+        x[(np.abs(z) > self.reach).any(axis=1)] = np.nan
         misses = np.zeros_like(x)
         misses[:, :size] = self.slopes(x) / self._pace
         if fixed:

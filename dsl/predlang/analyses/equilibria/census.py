@@ -33,7 +33,9 @@ def census(search: Search) -> Census:
         for x in faces[:MOST_FACES]
     ]
     degenerate: list[Floats] = []
-    for chart in [*charts, Chart(search.start, search.is_free, ~nowhere)]:
+    if search.reach == np.inf or (search.low < 0).any():
+        charts.append(Chart(search.start, search.is_free, ~nowhere))
+    for chart in charts:
         for x, is_simple in _roots(search, chart, tries):
             x = _snapped(search, x)
             known = np.array([*found.points, *degenerate]).reshape(-1, len(x))
@@ -70,9 +72,8 @@ def _held(search: Search) -> Iterator[Edge]:
 def _faces(search: Search) -> list[np.ndarray]:
     """Sets of unknowns that can be present while all the others stay at zero."""
     owners, random = search.system.owners, np.random.default_rng(0)
-    probes = search.scale * np.exp(
-        random.normal(size=(40, len(owners))) * np.linspace(0, 5, 40)[:, None]
-    )
+    spread = random.normal(size=(40, len(owners))) * np.linspace(0, 5, 40)[:, None]
+    probes = search.scale * np.exp(np.clip(spread, -search.reach, search.reach))
 
     def closed(present: frozenset[int]) -> frozenset[int]:
         while True:
