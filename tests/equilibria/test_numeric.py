@@ -183,3 +183,39 @@ def test_a_food_chain_on_a_saturated_uptake(K, supply):
     )
     assert list(model.equilibria().table.A) == close([0, supply - K / 9, 45 / 7])
     assert model.run(from_equilibrium=1, times=[0]).table.A[0] == close(45 / 7)
+
+
+@pytest.mark.parametrize("g", [1000, 1440, 1e8])
+def test_fast_handling(g):
+    found = equilibria(
+        "state N = 1e6 in 0..inf; state S = 1 in 0..inf; state H = 0 in 0..inf\n"
+        "N' = 0.1*N*(1 - N/2e6); flow catch: N + S -> H at 1e-3*N*S\n"
+        f"flow done: H -> 1.0001*S at {g}*H; flow a: S -> at 0.04*S; flow b: H -> at 0.04*H"
+    )
+    assert list(found.N) == close([0, 2e6, 40 * (g + 0.04) / (1e-4 * g - 0.04)], rel=1e-9)
+
+
+EXCHANGES = {
+    "flows": "flow a: N1 -> N2 at k*N1; flow b: N2 -> N1 at k*N2; N1' = born",
+    "equations": "N1' = born + k*(N2 - N1); N2' = k*(N1 - N2)",
+}
+
+
+@pytest.mark.parametrize("k", [1e2, 1e6, 3e6, 1e9])
+@pytest.mark.parametrize("form", EXCHANGES)
+def test_fast_exchange(form, k):
+    model = predlang.parse(
+        f"param k = {k}; state N1 = 1 in 0..inf; state N2 = 1 in 0..inf; state P = 1 in 0..inf\n"
+        f"born = 0.1*N1*(1 - N1/10); {EXCHANGES[form]}\n"
+        "flow kill: N2 -> 0.1*P at 0.1*N2*P; flow death: P -> at 0.02*P"
+    )
+    N1 = 4 * k / (k - 0.1 + np.sqrt((k - 0.1) ** 2 + 0.08 * k))
+    expected = np.array([[0, 0], [10, 0], [N1, N1 * (1 - N1 / 10) / 2]])
+    digits = 1e-12 + 1e-15 * k  # the sum of k and 0.1 keeps no more of the 0.1
+    assert model.equilibria().table[["N1", "P"]].to_numpy() == close(expected, digits)
+    assert model.run(from_equilibrium=1, times=[0]).table.P[0] == close(expected[2, 1], digits)
+
+
+def test_a_growth_rate_that_rounding_blurs_is_pointed_out():
+    with pytest.warns(predlang.PredWarning, match="leaves `growth` inexact"):
+        equilibria("state A = 1; state B = 2; A' = 1e12*(B - A) + 0.3*(1 - A); B' = 1e12*(A - B)")

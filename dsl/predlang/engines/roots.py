@@ -1,5 +1,6 @@
-"""The isolated roots of a system, from many starts."""
+"""The roots of a system, from many starts."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,6 +11,7 @@ Floats = NDArray[np.floating[Any]]
 System = Callable[[Floats], Floats]  # a row of residuals for each row of unknowns
 
 _STEP = 1e-6
+_SPREADS = (0.7, 1.5, 3, 6)  # of the starts, on the log scale
 
 
 def jacobian(system: System, x: Floats) -> Floats:
@@ -18,7 +20,7 @@ def jacobian(system: System, x: Floats) -> Floats:
     return (found[: len(x)] - found[len(x) :]).T / (2 * _STEP)
 
 
-def root_near(system: System, x: Floats, must_be_isolated: bool = True) -> Floats | None:
+def root_near(system: System, x: Floats) -> Floats | None:
     """Levenberg and Marquardt's method, for unknowns and residuals that are of order 1."""
     residual, damping, before, live = system(x[None])[0], 1e-2, x, 0
     for _ in range(150):
@@ -43,7 +45,7 @@ def root_near(system: System, x: Floats, must_be_isolated: bool = True) -> Float
         if is_isolated and miss < 1e-5 and np.abs(newton).max() < 1e-10:
             return x - newton
         if miss < 1e-10 and not is_isolated:
-            return None if must_be_isolated else x
+            return x
         dampings = damping * np.array([1e-6, 1e-2, 0.3, 10, 1e3])
         steps = (along * sizes / (sizes**2 + dampings[:, None])) @ right
         trials = x - steps / np.maximum(np.abs(steps).max(axis=1, keepdims=True) / 3, 1)
@@ -51,9 +53,15 @@ def root_near(system: System, x: Floats, must_be_isolated: bool = True) -> Float
         costs = np.fmin((found**2).sum(axis=1), np.inf)
         best = int(costs.argmin())
         if not costs[best] < (1 - 1e-5) * residual @ residual:
-            return x if miss < 1e-10 and not must_be_isolated else None
+            return x if miss < 1e-10 else None
         x, residual, damping = trials[best], found[best], max(dampings[best], 1e-16)
     return None
+
+
+def is_simple(system: System, root: Floats) -> bool:
+    """Whether the Jacobian has full rank there, as it has not on a fold or a line of roots."""
+    sizes = np.linalg.svd(np.nan_to_num(jacobian(system, root)), compute_uv=False)
+    return bool(sizes[-1] > max(1e-5 * min(sizes[0], 1), 1e-8))
 
 
 def relaxed(flow: System, x: Floats) -> Floats:
@@ -82,25 +90,12 @@ def _count_live(slopes: Floats, residual: Floats) -> int:
     return int(((np.abs(slopes).max(axis=1) > 1e-8) | (np.abs(residual) < 1e-8)).sum())
 
 
-def roots(
-    system: System, guess: Floats, kin: NDArray[np.intp], least: int, most: int, leads: list[Floats]
+def starts(
+    guess: Floats, kin: NDArray[np.intp], leads: list[Floats], is_enough: Callable[[int], bool]
 ) -> Iterator[Floats]:
-    """Try ever further from the guess: `least` times, and up to `most` until one is found.
-
-    Unknowns with the same number in `kin` are moved together. The `leads` are tried first.
-    """
-    random, known = np.random.default_rng(0), np.zeros((0, len(guess)))
-
-    def starts() -> Iterator[Floats]:
-        yield from leads
-        for attempt in range(most):
-            if attempt >= least and len(known):
-                return
-            spread = (0.7, 1.5, 3, 6)[attempt % 4] * (attempt > 0)
-            yield guess + spread * (random.normal(size=kin.max() + 1)[kin] + random.normal())
-
-    for start in starts():
-        found = root_near(system, start)
-        if found is not None and not (np.abs(known - found).max(axis=1) < 1e-6).any():
-            known = np.vstack([known, found])
-            yield found
+    """The `leads`, then points around the guess. Unknowns of one `kin` are moved together."""
+    random = np.random.default_rng(0)
+    yield from leads
+    for tried in itertools.takewhile(lambda x: not is_enough(x), itertools.count()):
+        spread = _SPREADS[tried % len(_SPREADS)] * (tried > 0)
+        yield guess + spread * (random.normal(size=kin.max() + 1)[kin] + random.normal())

@@ -157,7 +157,7 @@ class OrbitStarts:
             misses, size = functools.partial(_drift, stepper, frame), int(face.sum())
             for attempt in range(_TRIES if size else 1):
                 guess = min(attempt, 1.5) * random.normal(size=size)
-                z = root_near(misses, guess, must_be_isolated=False) if size else guess
+                z = root_near(misses, guess) if size else guess
                 yield from [] if z is None else [frame.variables(z)]
 
 

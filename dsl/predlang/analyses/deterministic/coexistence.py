@@ -10,12 +10,12 @@ from predlang.analyses.deterministic.search import Chart, RestSystem, Search
 from predlang.analyses.wording import situation
 from predlang.diagnostics import Diagnostic, fault
 from predlang.engines.ode.prehistory import Founders
-from predlang.engines.roots import Floats, roots
+from predlang.engines.roots import Floats, root_near, starts
 from predlang.model.functions import TIME, parts
 from predlang.model.values import Values
 from predlang.views.deterministic import Ode
 
-_FEWEST_TRIES, _MOST_TRIES = 12, 300
+_FEWEST, _MOST = 12, 300  # starts; more than the fewest only while none has led to a root
 
 
 class Coexistence(RestSystem):
@@ -69,7 +69,12 @@ def _roots(search: Search, is_signed: np.ndarray) -> Iterator[Floats]:
     )
     guess = np.where(is_signed, np.arcsinh(search.start / search.scale), 0)[search.is_free]
     system, leads = partial(search.misses, chart), search.settled(chart, [guess])
-    for z in roots(system, guess, kin, _FEWEST_TRIES, _MOST_TRIES, leads):
-        x = search.unknowns(chart, z[None])[0]
-        if search.is_feasible(x) and ((np.abs(x) > 1e-9 * search.scale) | ~is_signed).all():
+    known: list[Floats] = []
+    for start in starts(guess, kin, leads, lambda tried: tried >= (_FEWEST if known else _MOST)):
+        if (z := root_near(system, start)) is None:
+            continue
+        x, is_simple = search.polished(chart, z) or (z, False)
+        is_new = is_simple and not any(np.allclose(x, other, 1e-6, 0) for other in known)
+        if is_new and search.is_feasible(x) and (np.abs(x) > 1e-9 * search.scale)[is_signed].all():
+            known.append(x)
             yield x

@@ -3,18 +3,24 @@
 import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from predlang.analyses.deterministic.outset import declared_start
-from predlang.engines.roots import Floats, relaxed
+from predlang.engines.roots import Floats, is_simple, relaxed, root_near
+from predlang.engines.slow_sums import slow_sums
 from predlang.model.values import Values
 from predlang.native.kernels import Module
 from predlang.native.layout import Layout
 from predlang.views.deterministic import Edge, Ode
+from predlang.views.forms import Rate
 from predlang.views.rest import Rest
+from predlang.views.terms import weighted_terms
 
 _MOST_SETTLED = 100  # unknowns
+_MOST_RESCALINGS = 4
+_NEAR_ZERO = 1e-6  # of the start
 
 
 class RestSystem:
@@ -27,9 +33,32 @@ class RestSystem:
         module.machine_code()
         self.owners = np.array(rest.owners, int)
 
+    @cached_property
+    def stoichiometry(self) -> "Stoichiometry":
+        """Compiled only where fast flows cancel."""
+        return Stoichiometry(self.rest, self.layout)
+
     def states_of(self, x: Floats) -> Floats:
         size = len(self.rest.moving)
         return np.bincount(self.owners[:size], x[:size]).astype(float)
+
+
+class Stoichiometry:
+    """The slopes as a matrix times `terms`, so that a sum of slopes can cancel in the matrix."""
+
+    def __init__(self, rest: Rest, layout: Layout) -> None:
+        rows = weighted_terms(rest.slopes, rest.formulas, set(rest.unknowns))
+        places = {term: at for at, term in enumerate(dict.fromkeys(x for y in rows for x in y))}
+        module = Module(rest.unknowns, layout)
+        self.terms = module.formulas([*map(Rate, places)], rest.formulas)
+        self._weights = module.formulas([x for row in rows for x in row.values()], rest.formulas)
+        self._cells = [at * len(places) + places[x] for at, row in enumerate(rows) for x in row]
+        self._shape = len(rows), len(places)
+
+    def matrix(self, t: float, x: Floats, inputs: Floats) -> Floats:
+        found = np.zeros(self._shape)
+        found.flat[self._cells] = self._weights(t, x, inputs)
+        return found
 
 
 @dataclass(frozen=True)
@@ -50,15 +79,40 @@ class Search:
         self._fixed = [states.index(ledger.state) for ledger in rest.fixed]
         self._read(values)
         self.is_free = np.array([x != 0 for x in rest.slopes] + [True] * len(rest.fixed))
-        self.scale = self._typical_sizes()
         # On the log scale. Every further decade costs a steady part a new set of solutions.
         self.reach = 8.0 if system.model.addresses else np.inf
-        self._state_scale, self.scale[rest.held_at] = self.scale.copy(), 0.5
-        motions = self._motions()
-        self._pace = np.array([np.median(np.abs(x[x != 0])) if x.any() else 1.0 for x in motions.T])
-        totals = _conserved(motions / self._pace) / self._pace
+        self._centre_on(self._typical_sizes())
+        totals = _conserved(self._motions() / self._plain_pace) / self._plain_pace
         # Each weighs the unknowns over their scales.
-        self.totals = totals / np.abs(totals).max(axis=1, keepdims=True, initial=0)
+        self.totals = _normalised(totals)
+
+    def _centre_on(self, scale: Floats) -> None:
+        """Scale the unknowns and the equations so that both are of order 1 around this point."""
+        self._state_scale, self.scale = scale, scale.copy()
+        self.scale[self.system.rest.held_at] = 0.5
+        motions, own = self._motions(), scale[: self.size]
+        self._plain_pace = _typical(motions)
+        is_plain = ~np.isin(np.arange(self.size), self._fixed)
+        sums = slow_sums(motions * is_plain)
+        self._summed = [*sums]
+        self._sums = np.reshape([x * own[at] / own for at, x in sums.items()], (-1, self.size))
+        self._weigh_terms()
+        self._pace = self._plain_pace.copy()
+        slow = (motions * own) @ self._sums.T / (np.abs(self._sums) @ own)
+        self._pace[self._summed] = _typical(slow)
+
+    def _weigh_terms(self) -> None:
+        if self._summed:
+            matrix = self.system.stoichiometry.matrix(self.t, self.scale, self.inputs)
+            self._term_weights = (self._sums @ matrix).T
+
+    def around(self, x: Floats) -> "Search":
+        """The same equations on the scales of a point, where other flows may be the fast ones."""
+        other, size = copy.copy(self), self.size
+        is_kept = (x == 0) | np.isin(np.arange(len(x)), self.system.rest.held_at)
+        other._centre_on(np.where(is_kept, self._state_scale, np.abs(x)))
+        other.totals = _normalised(self.totals * (other._state_scale / self._state_scale)[:size])
+        return other
 
     def _read(self, values: Values) -> None:
         system, rest, states = self.system, self.system.rest, self.system.model.states
@@ -75,9 +129,10 @@ class Search:
         """At other values, but on the same scales, so that the equations change smoothly."""
         other = copy.copy(self)
         other._read(values)
+        other._weigh_terms()
         other.reach = np.inf
         if len(self.totals):  # their weights may follow the params
-            totals = _conserved(other._motions() / self._pace) / self._pace
+            totals = _conserved(other._motions() / self._plain_pace) / self._plain_pace
             other.totals = self.totals @ np.linalg.pinv(totals) @ totals
         return other
 
@@ -119,7 +174,12 @@ class Search:
         if self.reach < np.inf:
             x[(np.abs(z) > self.reach).any(axis=1)] = np.nan
         misses = np.zeros(x.shape)
-        misses[:, :size] = self.slopes(x) / self._pace
+        misses[:, :size] = self.slopes(x)
+        if self._summed:
+            terms = self.system.stoichiometry.terms(self.t, x, self.inputs)
+            misses[:, self._summed] = terms @ self._term_weights
+            sizes[:, self._summed] = sizes[:, :size] @ np.abs(self._sums).T
+        misses[:, :size] /= self._pace
         if fixed:
             held, leaving = zip(*(_steady(*group) for group in self.cohorts(x)), strict=True)
             misses[:, fixed], misses[:, size:] = (
@@ -130,6 +190,21 @@ class Search:
             return np.arcsinh(misses / sizes)
         drifts = ((self.with_bound(x) - self.start) / self._state_scale)[:, :size] @ self.totals.T
         return np.arcsinh(np.hstack([misses / sizes, drifts]))
+
+    def polished(self, chart: Chart, z: Floats) -> tuple[Floats, bool] | None:
+        """A root near z with whether it is simple, judged on the scales of that root itself."""
+        x = self.unknowns(chart, z[None])[0]
+        for _ in range(_MOST_RESCALINGS):
+            # Near zero, a signed unknown has no size of its own.
+            is_small = chart.is_signed & (np.abs(x) < _NEAR_ZERO * self.scale)
+            near = self.around(np.where(is_small, 0, x))
+            system, start = partial(near.misses, chart), near.coordinates(chart, x)
+            if (found := root_near(system, start)) is None:
+                return None
+            x = near.unknowns(chart, found[None])[0]
+            if np.abs(found - start).max() < 1:
+                return x, is_simple(system, found)
+        return None
 
     def settled(self, chart: Chart, starts: list[Floats]) -> list[Floats]:
         """Further guesses: where the rates lead from these."""
@@ -158,6 +233,14 @@ class Search:
         return (
             np.nan_to_num(self.slopes(probes), posinf=0, neginf=0) / self._state_scale[: self.size]
         )
+
+
+def _typical(motions: Floats) -> Floats:
+    return np.array([np.median(np.abs(x[x != 0])) if x.any() else 1.0 for x in motions.T])
+
+
+def _normalised(totals: Floats) -> Floats:
+    return totals / np.abs(totals).max(axis=1, keepdims=True, initial=0)
 
 
 def _conserved(motions: Floats) -> Floats:

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from predlang.analyses.deterministic.search import Chart, Search
-from predlang.engines.roots import Floats, System, jacobian, root_near
+from predlang.engines.roots import Floats, System, jacobian, root_near, starts
 from predlang.views.deterministic import Edge
 
 MOST_FACES = 48
 _TRIES, _FEWEST_TRIES = 240, 8
+_MOST_INVADED, _RARE = 4, 0.01
 
 
 @dataclass
@@ -29,16 +30,17 @@ def census(search: Search, effort: float = 1) -> Census:
     nowhere = np.zeros(len(search.scale), bool)
     charts = [
         Chart(search.start * ~search.is_free, x & search.is_free, nowhere)
-        for x in sets[:MOST_FACES]
+        for x in sorted(sets[:MOST_FACES], key=np.count_nonzero)
     ]
+    everyone = charts[-1]
     degenerate: list[Floats] = []
     if search.reach == np.inf or (search.low < 0).any():
         charts.append(Chart(search.start, search.is_free, ~nowhere))
     for chart in charts:
-        roots = [*_roots(search, chart, tries)]
-        is_coexistence = chart is charts[0] and chart.is_free.sum() > 1  # one state is scanned
+        roots = [*_roots(search, chart, tries, _invaded(search, chart, found.points))]
+        is_coexistence = chart is everyone and chart.is_free.sum() > 1  # one state is scanned
         if is_coexistence and not roots and effort >= 1:
-            roots = [*_roots(search, chart, 4 * tries)]
+            roots = [*_roots(search, chart, 4 * tries, [])]
         for x, is_simple in roots:
             x = _snapped(search, x)
             known = np.array([*found.points, *degenerate]).reshape(-1, len(x))
@@ -108,38 +110,46 @@ def faces(
     return [np.isin(owners, [*face]) for face in found]
 
 
-def _roots(search: Search, chart: Chart, tries: int) -> Iterator[tuple[Floats, bool]]:
+def _invaded(search: Search, chart: Chart, known: list[Floats]) -> list[Floats]:
+    """Starts at which the further states of a face enter an equilibrium that lacks them."""
+    lacking = [x for x in known if (x >= 0).all() and not x[search.is_free & ~chart.is_free].any()]
+    nearest = sorted(lacking, key=np.count_nonzero)[-_MOST_INVADED:]
+    points = [np.where(x == 0, _RARE * search.scale, x) for x in nearest if x.any()]
+    return [] if chart.is_signed.any() else [search.coordinates(chart, x) for x in points]
+
+
+def _roots(
+    search: Search, chart: Chart, tries: int, leads: list[Floats]
+) -> Iterator[tuple[Floats, bool]]:
     """Each with whether it is simple."""
 
     def system(z: Floats) -> Floats:
         return search.misses(chart, z)
 
-    size, random = int(chart.is_free.sum()), np.random.default_rng(0)
-    if not size:
+    if not (size := int(chart.is_free.sum())):
         if np.abs(system(np.zeros((1, 0)))).max(initial=0) < 1e-10:
             yield chart.base, True
         return
     kin = search.system.owners[chart.is_free]
-    spreads = np.resize([0.7, 1.5, 3, 6], tries) * (np.arange(tries) > 0)
-    guesses = [x * (random.normal(size=kin.max() + 1)[kin] + random.normal()) for x in spreads]
-    guesses += search.settled(chart, guesses[: 1 + tries // 20])
+    guesses = [*starts(np.zeros(size), kin, [], lambda tried: tried >= tries)]
+    guesses += leads + search.settled(chart, guesses[: 1 + tries // 20] + leads)
     known = np.zeros((0, size))
     for z in _crossings(system) if size == 1 else ():
         yield search.unknowns(chart, z[None])[0], True
     for guess in guesses:
-        z = root_near(system, guess, must_be_isolated=False)
+        z = root_near(system, guess)
         if z is None or (np.abs(known - z).max(axis=1) < 1e-6).any():
             continue
-        _, sizes, directions = np.linalg.svd(np.nan_to_num(jacobian(system, z)))
-        is_simple, known = (
-            sizes[-1] > 1e-5 * min(sizes[0], 1) and sizes[-1] > 1e-8,
-            np.vstack([known, z]),
-        )
+        known = np.vstack([known, z])
+        if not (found := search.polished(chart, z)):
+            continue
+        x, is_simple = found
         # On a log scale, a run towards zero or infinity can look like a root.
-        if is_simple or np.abs(z).max() < 12:
-            yield search.unknowns(chart, z[None])[0], bool(is_simple)
+        if is_simple or np.abs(search.coordinates(chart, x)).max() < 12:
+            yield found
         if is_simple and len(known) < 50:  # near a fold, its twin lies along the weakest direction
-            guesses += [z + step * directions[-1] for step in (-0.03, 0.03, -0.4, 0.4)]
+            weakest = np.linalg.svd(np.nan_to_num(jacobian(system, z)))[2][-1]
+            guesses += [z + step * weakest for step in (-0.03, 0.03, -0.4, 0.4)]
 
 
 def _crossings(system: System) -> Floats:
@@ -158,7 +168,10 @@ def _crossings(system: System) -> Floats:
 
 
 def _snapped(search: Search, x: Floats) -> Floats:
-    plain = np.where(np.abs(x) < 1e-9 * search.scale, 0, x)
+    """With zeros for what rounding has left of them, if the states then stay at zero."""
+    is_zero = np.abs(x) < 1e-9 * search.scale
+    plain = np.where(is_zero, 0, x)
     chart = Chart(plain, np.zeros(len(x), bool), np.zeros(len(x), bool))
-    is_root = np.abs(search.misses(chart, np.zeros((1, 0)))).max() < 1e-11
-    return plain if is_root else x
+    misses = np.abs(search.misses(chart, np.zeros((1, 0))))[0]
+    stays = not misses[: len(x)][is_zero].any() and misses.max() < 1e-7
+    return plain if stays or misses.max() < 1e-11 else x

@@ -1,6 +1,6 @@
 """The linearisation of a model at rest, from exact derivatives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from sympy import Expr
@@ -17,6 +17,7 @@ from predlang.native.layout import Layout
 from predlang.views.rest import Rest, without_lags
 
 _NUDGE, _HAIR, _MOST_MOMENTS = 1e-9, 1e-40, 120
+_LAST_DIGIT, _BLURRED = 4e-16, 1e-4
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,21 @@ class Linearisation:
         found = Spectrum(roots, 1e-14 * pace + 1e-9 * np.abs(roots), doubt)
         if found.is_stable and point.is_singular.any() and self._is_curved(search, point, pace):
             return _unknown("its rates have no linear form")
+        if (
+            not all_unstable
+            and found.is_stable is not None
+            and self._is_blurred(search, point, found)
+        ):
+            return replace(found, doubt="rounding in far faster rates leaves `growth` inexact")
         return found
+
+    def _is_blurred(self, search: Search, point: _Point, found: Spectrum) -> bool:
+        """Whether a change in the last digit of the Jacobian shows in the leading root."""
+        if not len(found.roots) or found.noise[0] < _BLURRED * abs(found.leading):
+            return False
+        jitter = 1 + _LAST_DIGIT * np.random.default_rng(0).normal(size=point.slopes.shape)
+        roots, _ = self._linear(search, replace(point, slopes=point.slopes * jitter)).roots(False)
+        return bool(abs(roots[0] - found.roots[0]) > _BLURRED * abs(found.leading))
 
     def mode(self, search: Search, x: Floats, root: complex) -> Complexes:
         """The eigenvector of a root, over the unknowns at rest."""
