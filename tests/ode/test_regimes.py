@@ -100,6 +100,36 @@ def test_diverges(text):
     assert row.drop("regime").isna().all()
 
 
+ENRICHED = (
+    "param K = 12; param b = 2.68; state x = 0.5 in 0..inf; state y = 0.5 in 0..inf\n"
+    "f = 3.05*x/(1 + b*x); x' = x*(1 - x/K) - f*y; y' = f*y - 0.1*y"
+)
+
+
+def test_swings_that_widen_for_long_and_then_level_off():
+    row = steady(ENRICHED)  # the values are SciPy's, on the logarithms of the states
+    assert (row.regime, [row.period, row["x.max"]]) == ("cycle", close([530.542, 12]))
+    assert np.log10(row["x.min"]) == close(-189, abs=0.5)
+
+
+@pytest.mark.parametrize("changes", ["K=20", "K=1e4", "K=1000, b=0.05"])
+def test_a_trough_that_no_number_can_hold(changes):
+    with pytest.warns(predlang.PredWarning, match="a trough of `x` falls below"):
+        row = steady(ENRICHED, set=changes.split(", "))
+    assert row.regime == "undecided" and row.drop("regime").isna().all()
+
+
+@pytest.mark.parametrize("b", [2.68, 0.05])
+def test_the_same_swings_diverge_if_nothing_limits_the_prey(b):
+    assert steady(ENRICHED, replace="x' = x - f*y", set={"b": b}).regime == "diverges"
+
+
+def test_widening_swings_that_end_in_extinction():
+    text = "state N = 0.5 in 0..inf; state P = 0.06 in 0..inf\n"
+    row = steady(text + "N' = N*(N - 0.2)*(1 - N) - N*P; P' = (N - 0.53)*P")
+    assert (row.regime, row.N, row.P) == ("equilibrium", 0, 0)
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [

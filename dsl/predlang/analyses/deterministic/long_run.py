@@ -9,6 +9,7 @@ import sympy
 
 from predlang.analyses.deterministic.faults import Findings
 from predlang.analyses.deterministic.forcing import Clockwork
+from predlang.analyses.deterministic.outset import Outset
 from predlang.analyses.deterministic.solver import OdeSolver
 from predlang.analyses.phases import Phases
 from predlang.analyses.request import Conditions, Request
@@ -19,7 +20,7 @@ from predlang.engines.ode.regime import HORIZON, Forcing, Regime, Watcher
 from predlang.engines.ode.solve import Problem, Solution
 from predlang.engines.ode.stiff import Floats
 from predlang.engines.ode.trace import Trace
-from predlang.engines.ode.workspace import Status
+from predlang.engines.ode.workspace import HIGH, LOW, TINY, Status
 from predlang.model.functions import TIME
 from predlang.model.model import Model
 from predlang.model.values import Values
@@ -53,7 +54,7 @@ class LongRun(OdeSolver):
         with np.errstate(all="ignore"):
             forcing = self._clockwork.forcing(problem, start)
             phases = self._phases.within(forcing.period, values)
-            solution, regime = self._followed(problem, forcing, cancelled)
+            solution, regime = self._followed(problem, forcing, values, cancelled)
             readings = self._readings(regime, solution, forcing, phases)
             length = _length(regime, forcing)
             multipliers = self._multipliers(problem, solution, length, forcing)
@@ -78,11 +79,19 @@ class LongRun(OdeSolver):
         return table
 
     def _followed(
-        self, problem: Problem, forcing: Forcing, cancelled: threading.Event
+        self, problem: Problem, forcing: Forcing, values: Values, cancelled: threading.Event
     ) -> tuple[Solution, Regime]:
+        def restart(states: Floats) -> Solution:
+            program, start = self._program, forcing.quiet_after
+            y = np.clip(program.spread(states[None])[0], problem.rows[LOW], problem.rows[HIGH])
+            outset = Outset(dict(zip(program.ode.variables, y, strict=True)))
+            fresh = program.problem(values, outset, start, start + HORIZON, self._tolerances)
+            return Solution(fresh, cancelled, forgets=False)
+
         for forgets in (True, False):  # a lag may suddenly reach further back than any before it
             solution = Solution(problem, cancelled, forgets)
-            regime = Watcher(solution, len(self._model.states), forcing).regime(problem.width)
+            watcher = Watcher(solution, len(self._model.states), forcing, restart)
+            regime = watcher.regime(problem.width)
             if solution.run["status"] != Status.FORGOTTEN:
                 break
         if regime:
@@ -150,7 +159,15 @@ class LongRun(OdeSolver):
                 f"a state crashes to zero, or another blows up, at {until}; the run ends there"
             )
             yield Diagnostic("W601", message)
-        if regime.name == "diverges":
+        if regime.underflow is not None:
+            state = self._program.ode.owner(self._program.ode.variables[regime.underflow])
+            message = (
+                f"a trough of `{state.name if state else 'a count'}` falls below {TINY:g}, the"
+                " least that the computer's numbers hold, so the long run cannot be followed"
+            )
+            hint = "no real population recovers from that; add a little immigration to bound it"
+            yield Diagnostic("W601", message, state.span if state else None, hint)
+        if regime.name == "diverges" or (regime.name == "undecided" and not regime.trace):
             return
         yield from Findings(self._program, solution).notes()
         if regime.name in _REMARKS:

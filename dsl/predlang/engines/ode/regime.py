@@ -1,6 +1,8 @@
 """Running on until it is clear what a solution does in the long run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +18,9 @@ MOST_STEPS = 1_500_000
 _FIRST_STEPS, _MOST_NUMBERS = 500, 1e7
 _EXPLICIT_STEPS = 30_000  # near an equilibrium the implicit method is seldom worth loading
 _HUGE = 1e100
+_VAST = 1e9  # times its peak: whatever limits a state is felt by then
+_TRIAL_STEPS, _MOST_RESTARTS = 2000, 50
+_TRIAL_SPAN = 1e-4  # of the time run so far; a trial that is stiff gets nowhere, and shows nothing
 _IRREGULAR_LAPS, _LABORIOUS = 150, 50_000
 
 
@@ -34,6 +39,7 @@ class Regime:
     vanished: np.ndarray | None = None  # the states on their way to zero
     before: Trace | None = None  # the period before the trace, if that is one period
     has_crashed: bool = False  # a state hit zero, where the equations cannot be followed
+    underflow: int | None = None  # a variable whose trough is deeper than a double can hold
 
 
 @dataclass(frozen=True)
@@ -48,14 +54,25 @@ class _Look:
 
 
 class Watcher:
-    """The first columns of the trace are the states. Each stretch is as long as all before it."""
+    """The first columns of the trace are the states. Each stretch is as long as all before it.
 
-    def __init__(self, solution: Solution, states: int, forcing: Forcing) -> None:
-        self._solution, self._run = solution, solution.run
+    Swings that widen may yet level off. They diverge only if something grows unchecked, which
+    `restart` lets it try out: that gives a fresh run from some states.
+    """
+
+    def __init__(
+        self,
+        solution: Solution,
+        states: int,
+        forcing: Forcing,
+        restart: Callable[[Floats], Solution],
+    ) -> None:
+        self._solution, self._run, self._restart = solution, solution.run, restart
         self._states, self._forcing = states, forcing
         self._stays_explicit = bool(self._run["stays_explicit"])
         self._tolerance = float(np.clip(1000 * self._run["rtol"], 1e-8, 1e-3))
         self._peaks, self._swings = np.zeros(states), [Swings() for _ in range(states)]
+        self._has_moved = np.zeros(states, bool)
         self._looks: list[_Look] = []
 
     def regime(self, width: int) -> Regime | None:
@@ -70,10 +87,19 @@ class Watcher:
             start = max(trace.start, (self._forcing.quiet_after + trace.end) / 2)
             is_long = trace.end - start > 3 * self._memory(lags, trace)
             if is_long and (found := self._judge(trace.between(start, trace.end))):
-                return Regime("diverges") if self._has_crashed(found) else found
+                return self._unless_lost(found)
             if self._run["status"] == Status.FINISHED or self._work > MOST_STEPS:
                 late = trace.between(min(start, (trace.start + trace.end) / 2), trace.end)
-                return Regime("diverges") if self._spreads(late) else Regime("undecided", late)
+                diverges = self._spreads(late) and self._is_unchecked
+                return Regime("diverges") if diverges else Regime("undecided", late)
+
+    @cached_property
+    def _is_unchecked(self) -> bool:
+        """Whether one of the states alone, or all together, hold their own when very large."""
+        sizes = _VAST * self._peaks * self._has_moved
+        starts = [sizes, *np.diag(sizes)[self._has_moved][:_MOST_RESTARTS]]
+        span = _TRIAL_SPAN * (self._run["t"] - self._run["t_start"])
+        return any(_holds_its_own(self._restart(start), start, span) for start in starts)
 
     @property
     def _work(self) -> int:
@@ -97,17 +123,22 @@ class Watcher:
         trace = Trace(*self._solution.traced(steps))
         for state, values in enumerate(() if trace.is_empty else trace.samples.T[: self._states]):
             self._peaks[state] = np.fmax(self._peaks[state], np.abs(values).max())
+            self._has_moved[state] |= np.ptp(values) > 0
             self._swings[state].follow(values)
         return trace
 
     def _divergence(self, trace: Trace) -> Regime | None:
         is_widening = any(x.are_widening(self._work > _LABORIOUS) for x in self._swings)
-        if is_widening or self._peaks.max(initial=0) > _HUGE:
+        if (
+            self._peaks.max(initial=0) > _HUGE
+            or any(x.are_heteroclinic for x in self._swings)
+            or (is_widening and self._is_unchecked)
+        ):
             return Regime("diverges")
         is_stuck = self._run["status"] in (Status.STALLED, Status.UNDEFINED, Status.CHATTER)
         is_crawling = trace.end - trace.start < 1e-4 * (trace.end - self._run["t_start"])
         if (is_stuck or (is_crawling and len(trace.values) > 3000)) and self._hits_zero(trace):
-            return Regime("diverges", has_crashed=True)
+            return Regime("diverges" if self._is_unchecked else "undecided", has_crashed=True)
         return None
 
     def _hits_zero(self, trace: Trace) -> bool:
@@ -115,9 +146,15 @@ class Watcher:
         before = np.abs(trace.samples[:, : self._states]).max(axis=0, initial=0)
         return bool(((now < GONE * self._peaks) & (now < before / 2)).any())
 
-    def _has_crashed(self, regime: Regime) -> bool:
-        gone = () if regime.vanished is None else np.flatnonzero(regime.vanished)
-        return any(self._swings[state].end_in_a_crash for state in gone)
+    def _unless_lost(self, regime: Regime) -> Regime:
+        """A state that was taken as zero, and would have come back, leaves the long run open."""
+        gone = [] if regime.vanished is None else np.flatnonzero(regime.vanished).tolist()
+        crashed = [state for state in gone if self._swings[state].end_in_a_crash]
+        if crashed and self._is_unchecked:
+            return Regime("diverges")
+        if self._run["regrown"] and (crashed or regime.name == "equilibrium"):
+            return Regime("undecided", underflow=int(self._run["regrown"]) - 1)
+        return regime
 
     def _judge(self, trace: Trace) -> Regime | None:
         states, period = trace.columns(slice(self._states)), self._forcing.period
@@ -151,6 +188,18 @@ class Watcher:
             first, last = np.abs(late.samples[[0, -1], : self._states])
             return bool((last > 1.001 * first).any())
         return _keeps_spreading(self._looks[-3:])
+
+
+def _holds_its_own(solution: Solution, start: Floats, span: float) -> bool:
+    """Whether a run goes on rising from its start, or does not sink in this span of time."""
+    solution.run["stays_explicit"] = True
+    trace = Trace(*solution.traced(_TRIAL_STEPS))
+    if trace.is_empty or not start.any():
+        return False
+    shares = np.abs(trace.samples[:, : len(start)][:, start > 0] / start[start > 0]).max(axis=1)
+    _, early, _, late = (np.nanmax(x, initial=0) for x in np.array_split(shares, 4))
+    least_gain = 1 if trace.end - trace.start > span else 2
+    return bool(late >= max(least_gain * early, 1e-3))
 
 
 def _repeating(name: str, trace: Trace, start: float, end: float, vanished: np.ndarray) -> Regime:

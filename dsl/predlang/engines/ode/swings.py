@@ -5,7 +5,8 @@ import numpy as np
 from predlang.engines.ode.stiff import Floats
 
 GONE = 1e-9  # of its peak: a state that is lower, and falling, is dying out
-_LEAST_SWING = 0.05
+_LEAST_SWING, _LEVEL_HIGHS = 0.05, 1e-3
+_UNDERFLOW = -690.0  # the logarithm of a state that has been taken as zero
 
 
 class Swings:
@@ -21,15 +22,32 @@ class Swings:
             elif not turns or abs(value - turns[-1]) > _LEAST_SWING:
                 turns.append(value)
 
-    def are_widening(self, is_laborious: bool) -> bool:
-        """Several times in a row, and either past any real range or until it grows laborious."""
+    def _last_rises(self) -> tuple[Floats, Floats]:
+        """The last three that are complete, and the highs that they reach."""
         last = np.array(self._turns[-10:-1])
-        is_rise = np.diff(last) > 0
-        rises, highs = np.diff(last)[is_rise][-3:], last[1:][is_rise][-3:]
-        if len(rises) < 3 or not (rises[1:] > 1.03 * rises[:-1]).all() or last.min() <= -690:
+        is_rise = (np.diff(last) > 0) & (last.min(initial=0) > _UNDERFLOW)
+        return np.diff(last)[is_rise][-3:], last[1:][is_rise][-3:]
+
+    def are_widening(self, is_laborious: bool) -> bool:
+        """Several times in a row, and either ever faster or until it grows laborious."""
+        rises, highs = self._last_rises()
+        if len(rises) < 3 or not (rises[1:] > 1.03 * rises[:-1]).all():
             return False
         is_soaring = is_laborious and (np.diff(highs) > 0.3).all()
-        return bool((rises[0] > 20 and rises[-1] > 150) or (rises[0] > 7 and is_soaring))
+        is_vast = rises[0] > 20 and rises[-1] > 150 and np.diff(rises, 2)[0] > 0
+        return bool(is_vast or (rises[0] > 7 and is_soaring))
+
+    @property
+    def are_heteroclinic(self) -> bool:
+        """Whether the highs have levelled off while the troughs deepen by a steady factor.
+
+        A limit cycle has troughs that level off with its highs, however deep they are.
+        """
+        rises, highs = self._last_rises()
+        if len(rises) < 3 or np.ptp(highs) > _LEVEL_HIGHS or rises[-1] < 150:
+            return False
+        first, second = rises[1:] / rises[:-1]
+        return bool(first > 1.03 and second - 1 > 0.95 * (first - 1))
 
     @property
     def end_in_a_crash(self) -> bool:
