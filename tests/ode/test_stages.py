@@ -242,3 +242,34 @@ def test_development_that_fades_without_stopping_is_followed():
 def test_cold_nights_in_spring_and_autumn():
     speed = "s = max(12*sin(2*pi*t/365) + 4*sin(2*pi*t), 0)"
     assert run(two_stages(speed, 100, 150), times=[420]).total[0] == close(420)
+
+
+@pytest.mark.parametrize("cool", [10.1, 10.01, 10.00001])
+@pytest.mark.parametrize(
+    "table",
+    [
+        "steps {{ at: 0, 10, 160; value: 25, {0}, 25 }}",
+        "linear {{ at: 0, 9.5, 10.5, 159.5, 160.5; value: 25, 25, {0}, {0}, 25 }}",
+    ],
+    ids=["steps", "linear"],
+)
+def test_slow_development_is_not_taken_for_none(table, cool):
+    """Those laid on day 90 mature when the cool days and the warm ones add up to 100."""
+    text = f"table T {table.format(cool)}; flow lay: -> L at 1\n"
+    text += "population x { stage L = 0 lasts 100/max(T(t) - 10, 0) as fixed; stage A = 0 }"
+    assert run(text, times=[160 + (100 - 70 * (cool - 10)) / 15]).A[0] == close(90, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("formula", "speed"),
+    [
+        ("max(5 + 12*x, 0)", lambda x: np.maximum(5 + 12 * x, 0)),
+        ("6*(1 + x)", lambda x: 6 * (1 + x)),
+        ("15*max(x, 0)^2", lambda x: 15 * np.maximum(x, 0) ** 2),
+    ],
+)
+def test_no_development_is_lost_in_winter(formula, speed):
+    times = np.linspace(0, 1200, 1_200_001)
+    done = np.append(0, speed(np.sin(2 * np.pi * (times[1:] - 0.0005) / 365)).cumsum() / 1000)
+    found = run(two_stages(f"x = sin(2*pi*t/365); s = {formula}", 100, 150), times=[1200])
+    assert found.A[0] == close(np.interp(done[-1] - 250, done, times), rel=2e-8)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import predlang
-from support import agrees, close, steady
+from support import agrees, close, failure, run, steady
 
 
 @pytest.mark.parametrize(
@@ -78,3 +78,25 @@ def test_a_large_size_approaches_the_deterministic_view(name, flags, columns):
         agrees(larger.iloc[0], column, value)
         assert found[f"{column}.sd"][0] / larger[f"{column}.sd"][0] == close(10, rel=0.35)
     assert np.isfinite(found[columns].to_numpy()).all()
+
+
+SWAP = "state N = 0 in 0..10 integer; state P = 10 in 0..10 integer\n"
+
+
+@pytest.mark.parametrize("view", ["markov", "stochastic"])
+@pytest.mark.parametrize(
+    "flow", ["N -> P at 0.8*N - 0.2*P", "-> P at 9.5 - P", "N -> at sin(3 + t)"]
+)
+def test_a_negative_rate_is_an_error_even_where_the_flow_has_no_room(flow, view):
+    text = SWAP + "flow swap: " + flow
+    found = failure(run, text, until=2, view=view)
+    assert (found.code, "`swap`" in found.message) == ("E605", True)
+
+
+@pytest.mark.parametrize("view", ["markov", "stochastic"])
+@pytest.mark.parametrize(
+    "flow", ["-> P at 0.1*(3 + 0.3/0.1 + 4) - 0.1*P - 1e-16", "N -> at sqrt(N - 1)", "P -> N at 0"]
+)
+def test_a_flow_without_room_may_have_no_rate_or_one_that_rounds_below_zero(flow, view):
+    row = run(SWAP + "flow f: " + flow, times=[2], view=view).iloc[0]
+    assert [row.N, row.P] == [0, 10]

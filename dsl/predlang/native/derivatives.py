@@ -9,6 +9,7 @@ from predlang.native import layout as rows
 from predlang.native.code import ONE, ZERO, Value, constant
 from predlang.native.emitter import Emitter, without_cancellation
 from predlang.views.forms import (
+    Backward,
     Blend,
     Capped,
     Nudged,
@@ -20,7 +21,7 @@ from predlang.views.forms import (
     Throttle,
 )
 
-_FLAT = (Positive, Throttle, sympy.sign, sympy.floor, sympy.ceiling, sympy.im)
+_FLAT = (Backward, Positive, Throttle, sympy.sign, sympy.floor, sympy.ceiling, sympy.im)
 
 
 class _ChainRule:
@@ -119,7 +120,7 @@ class Magnitude(_ChainRule):
         if expr.is_Mul:
             above, below = fraction(expr)
             divisor = c.call("fabs", c.product(*map(self._value, below)))
-            return c.over(c.product(*map(self, above)), divisor)
+            return c.over(self._of_product(above), divisor)
         size = (
             self._emitter.past(expr, 2)
             if isinstance(expr, Past)
@@ -134,3 +135,13 @@ class Magnitude(_ChainRule):
         if (partial := self._partial(expr, at)) == ZERO:
             return size
         return c.sum(size, c.product(c.call("fabs", partial), self(expr.args[at])))
+
+    def _of_product(self, factors: list[Expr]) -> Value:
+        """To first order: what cancels in each factor, times the size of the others."""
+        c, product, magnitude = self._code, ONE, ONE
+        for factor in factors:
+            size = c.call("fabs", self._value(factor))
+            excess = ZERO if self(factor) == size else c.minus(self(factor), size)
+            magnitude = c.sum(c.product(magnitude, size), c.product(product, excess))
+            product = c.product(product, size)
+        return magnitude

@@ -177,6 +177,8 @@ class Emitter:
                 return self.blend(*values)
             case "Throttle":
                 return c.select(c.test("olt", values[1]), x, ONE)
+            case "Backward":
+                return c.select(c.join("and", *(c.test("olt", y) for y in values)), x, ZERO)
             case "Capped":
                 size = c.call("fabs", x)
                 return c.select(

@@ -6,21 +6,14 @@ from dataclasses import dataclass, field
 import sympy
 from sympy import Expr
 
-from predlang.model.functions import TIME, Lookup, symbol, when
-from predlang.model.model import Model
-from predlang.model.quantities import State, Table
+from predlang.model.functions import TIME, symbol, when
+from predlang.model.quantities import State
 from predlang.views.forms import Capped, Rate, Stored
 from predlang.views.stages import duration, maturing, substages
 
 Assignments = list[tuple[Expr, Expr]]
 
-# Development is at a standstill once it would cover less than this share of a stage in a whole
-# stay. Those that come in meanwhile mature as one lump, and so never at an infinite rate.
-_STANDSTILL = 1e-5
-# A speed that runs into zero at a slope bunches recruits far more sharply, but loses only about
-# the square of this share.
-_STANDSTILL_AT_A_HINGE = 1e-2
-_MOST_BUNCHED = 1e9  # only a trial step that overshoots into a standstill meets this
+_MOST_BUNCHED = 1e12  # only a trial step that overshoots into a standstill meets this
 _JITTERY = 10  # substages; later ones take too long to fill to notice rounding in the recruits
 
 
@@ -92,21 +85,21 @@ class Cohorts:
     thin the shares, and leave what they add in `fresh`.
     """
 
-    def __init__(self, ledgers: list[Ledger], is_constant: bool, is_hinged: bool) -> None:
-        self._standstill = _STANDSTILL_AT_A_HINGE if is_hinged else _STANDSTILL
+    def __init__(self, ledgers: list[Ledger], is_constant: bool) -> None:
         self.ledgers, self.is_constant, first = ledgers, is_constant, ledgers[0]
         self.duration, self.exposure = duration(first.state), first.named("exposure")
         self.shares = [[x.named(f"share from {y.state.name}") for y in ledgers] for x in ledgers]
         self.age = self.duration if is_constant else first.named("age")  # of those now maturing
         self.born, self.speed = TIME - self.age, first.named("speed")
         self.passing = first.named("passing")  # how fast the time of birth moves on
+        self.lead = first.named("lead")  # the development by which that time has leapt ahead
 
     @property
     def formulas(self) -> dict[Expr, Expr]:
         ratio = Capped(self.speed / Stored(self.speed, self.born), _MOST_BUNCHED)
         found = {
-            self.speed: when(self.age / self.duration > self._standstill, 1 / self.duration),
-            self.passing: sympy.S.One if self.is_constant else ratio,
+            self.speed: 1 / self.duration,
+            self.passing: sympy.S.One if self.is_constant else when(self.lead <= 0, ratio),
         }
         survival = sympy.exp(Stored(self.exposure, self.born) - self.exposure)
         recruits = [Stored(ledger.named("recruits"), self.born) for ledger in self.ledgers]
@@ -129,26 +122,12 @@ class Cohorts:
         yield from ((ledger.named("fresh"), sympy.S.Zero) for ledger in self.ledgers)
         if not self.is_constant:
             yield self.age, 1 - self.passing
+            yield self.lead, when(self.lead > 0, -self.speed)
 
     def assignments(self, ledger: Ledger, value: Expr) -> Assignments:
         (first, kept, added), fresh = ledger.change_to(value), ledger.named("fresh")
         thinned = [(share, share * kept) for share in self.shares[self.ledgers.index(ledger)]]
         return [*first, *thinned, (fresh, fresh * kept + added), (ledger.state.symbol, first[0][0])]
-
-
-def has_hinge(lasts: Expr, model: Model) -> bool:
-    """Whether a duration is built on something like max(T - base, 0)."""
-
-    def is_hinge(part: Expr) -> bool:
-        if isinstance(part, sympy.Piecewise):
-            values = {value for value, _ in part.args}
-            return bool(values & {0, sympy.oo}) and not all(x.is_Number for x in values)
-        if isinstance(part, Lookup):
-            table = model.quantities[part.args[0].name]
-            return isinstance(table, Table) and not table.steps and 0 in table.values
-        return isinstance(part, sympy.Max) and 0 in part.args
-
-    return any(map(is_hinge, model.parts(lasts)))
 
 
 def linked(ledgers: Iterable[Ledger]) -> list[list[Ledger]]:

@@ -23,7 +23,7 @@ from predlang.model.functions import (
 from predlang.model.model import Model
 from predlang.model.quantities import State, Window
 from predlang.views import refusals
-from predlang.views.ages import Cohorts, Erlang, Ledger, has_hinge, linked
+from predlang.views.ages import Cohorts, Erlang, Ledger, linked
 from predlang.views.forms import Capped, Rate, Throttle
 from predlang.views.proportion import per_head
 from predlang.views.stages import Maturation, duration, origin, substages, with_maturation
@@ -88,10 +88,7 @@ class Ode:
         }
         fixed = linked(x for x in self._ledgers.values() if not substages(x.state))
         refusals.refuse(refusals.in_linked_stages([[x.state for x in group] for group in fixed]))
-        self.cohorts = [
-            Cohorts(group, self.is_constant(lasts), has_hinge(lasts, model))
-            for group, lasts in ((x, duration(x[0].state)) for x in fixed)
-        ]
+        self.cohorts = [Cohorts(x, self.is_constant(duration(x[0].state))) for x in fixed]
         self.aged: dict[Expr, Erlang | Cohorts] = dict(self.erlangs)
         self.aged |= {x.state.symbol: group for group in self.cohorts for x in group.ledgers}
         self.fences |= {self.edges(x.state.symbol)[0]: None for group in fixed for x in group}
@@ -112,6 +109,11 @@ class Ode:
             for event in model.processes
             if isinstance(event, p.ScheduledEvent | p.TriggeredEvent)
         )
+
+    @property
+    def moving(self) -> list[Expr]:
+        """The variables that change between events."""
+        return [x for x, slope in zip(self.variables, self.derivatives, strict=True) if slope != 0]
 
     def is_constant(self, expr: Expr) -> bool:
         moving = {TIME, *self._states, *self._counts, *(x.symbol for x in self.model.windows)}

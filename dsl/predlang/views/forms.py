@@ -42,6 +42,10 @@ class Positive(Opaque):
     """Positive(x): 1 if x > 0, 0 if not, and undefined if x is."""
 
 
+class Backward(Opaque):
+    """Backward(rate, nearby): the rate if both are negative, and otherwise 0."""
+
+
 class Capped(Opaque):
     """Capped(x, cap): the size of x, but at most the cap; 0 if x is undefined."""
 

@@ -1,6 +1,8 @@
 """The Markov view: jumps at random times, and at most one state that moves between them."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import sympy
 from sympy import Expr
@@ -61,10 +63,9 @@ class Jumps(Moves):
         self.count_speeds = [flowing.get(count, sympy.S.Zero) for count in self.counts]
         moves = [self._flow(flow) for flow in flows if flow not in smooth]
         moves += map(self._event, model.each(p.Event))
-        moves = [
-            Move(x.process, x.changes, when(sympy.Eq(running, 1), x.pace)) if self.stop else x
-            for x in moves
-        ]
+        if self.stop:
+            goes_on = partial(when, sympy.Eq(running, 1))
+            moves = [replace(x, pace=goes_on(x.pace), backflow=goes_on(x.backflow)) for x in moves]
         self.random = [x for x in moves if isinstance(x.process, p.Flow | p.RandomEvent)]
         self.interruptions = [x for x in moves if x not in self.random]
         targets = (target for move in moves for change in move.changes for target in change.targets)

@@ -7,10 +7,11 @@ import sympy
 from sympy import Expr
 
 from predlang.model import processes as p
-from predlang.model.functions import TIME, count_of, rate_of, when
+from predlang.model.functions import TIME, count_of, rate_of, substituted, when
 from predlang.model.model import Model
 from predlang.views.deterministic import STOPPED
-from predlang.views.forms import Change, Rate
+from predlang.views.forms import Backward, Change, Rate
+from predlang.views.proportion import per_head
 from predlang.views.ties import Ties
 
 _SLACK = sympy.Float(1e-9)  # of one individual
@@ -21,6 +22,12 @@ class Move:
     process: p.Process
     changes: tuple[Change, ...]
     pace: Expr  # the rate of a random move; the condition of any other
+    backflow: Expr = sympy.S.Zero  # a rate below zero that `pace` hides, since it has no room
+
+    @property
+    def hazard(self) -> Expr:
+        """What a solver must find at or above zero."""
+        return self.pace + self.backflow
 
 
 class Moves:
@@ -70,7 +77,28 @@ class Moves:
         if (count := count_of(flow.name)) in self.counts:
             after[count] = count + amount
         change = Change(tuple(after), tuple(after.values()), flow.span)
-        return Move(flow, (change,), rate_of(flow.name) / amount)
+        backflow = self._backflow(flow, amount) if self._may_be_blocked(flow) else sympy.S.Zero
+        return Move(flow, (change,), rate_of(flow.name) / amount, backflow / amount)
+
+    def _may_be_blocked(self, flow: p.Flow) -> bool:
+        """Whether a range can stop the flow while its rate is not zero."""
+        for name, change in flow.changes.items():
+            low, high = self._states[name].low, self._states[name].high
+            fades = low == 0 and per_head(flow.rate, name, self.formulas) is not None
+            if not (change.is_positive or low.is_infinite or fades):
+                return True
+            if not (change.is_negative or high.is_infinite):
+                return True
+        return False
+
+    def _backflow(self, flow: p.Flow, amount: float) -> Expr:
+        """A rate that is negative only by rounding, at an edge, is not so just inside it."""
+        steps = {name: change * amount for name, change in flow.changes.items()}
+        room = [x for name, step in steps.items() for x in self._room(name, name - step)]
+        inside = {name: name - _SLACK * step for name, step in steps.items()}
+        nearby = substituted(flow.rate, inside, self.model.formulas.get)
+        rate = Backward(Rate(flow.rate), Rate(nearby))
+        return when(sympy.And(flow.guard, *room, evaluate=False), rate)
 
     def _room(self, name: Expr, value: Expr) -> Iterator[Expr]:
         state, grain = self._states[name], self.grains[name]

@@ -93,7 +93,7 @@ class Paths(Moves):
             for at, x in enumerate(aged)
         }
         self.clocks = list(self._clocks.values())
-        jumps = [Jump(x.process, x.pace, self._assignments(x)) for x in (*flows, *events)]
+        jumps = [Jump(x.process, x.hazard, self._assignments(x)) for x in (*flows, *events)]
         due = {x.process.takes[0][0]: x for x in jumps if isinstance(x.process, Maturation)}
         self.maturations = [due[state.symbol] for state in aged]
         self.jumps = [

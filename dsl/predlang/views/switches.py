@@ -13,12 +13,11 @@ import sympy
 from sympy import Expr
 from sympy.core.relational import Relational
 
-from predlang.model.functions import TIME, Lookup, indicator, parts
+from predlang.model.functions import TIME, Lookup, indicator
 from predlang.model.quantities import Table
 from predlang.views.deterministic import Edge
 from predlang.views.forms import Blend, Nudged, Past, Piece, Positive, level_symbols
-
-_SHARP = (sympy.exp, sympy.Pow, sympy.tanh, sympy.cosh, sympy.erf, sympy.atan)
+from predlang.views.ties import tie
 
 
 @dataclass
@@ -27,7 +26,6 @@ class Switch:
     argument: Expr
     number: int
     jumps: bool = False  # formulas jump here; otherwise they only bend
-    landmark: bool = False  # changes no formula, but a pulse may peak here
     rare: bool = False  # worth a look only at the ends of steps
     table: Table | None = None
     edge: Edge | None = None
@@ -113,8 +111,6 @@ class Switchboard:
                 watched = Nudged(x) if table.steps else x
                 if switch := self._switch("table", watched, table.steps, table):
                     return Piece(table.symbol, switch.level, *([] if table.steps else [x]))
-            if isinstance(expr, _SHARP):
-                self._mark_pulses(arguments[0], not isinstance(expr, sympy.exp))
         return expr if arguments == expr.args else expr.func(*arguments, evaluate=False)
 
     def _extreme(self, kind: type, values: tuple[Expr, ...]) -> Expr:
@@ -147,17 +143,19 @@ class Switchboard:
         is_named = isinstance(named, sympy.Piecewise) and named == indicator(named.args[0][1])
         if is_named and relation.rel_op == "!=" and relation.rhs == 0:
             return self.truth(named.args[0][1], jumps)
-        above, not_below = self._sides(self.smooth(relation.lhs) - self.smooth(relation.rhs), jumps)
+        left, right = map(self.smooth, relation.args)
+        above, not_below = self._sides(left - right, jumps, tie(left, right))
         equal = not_below - above
         weights = {">": above, ">=": not_below, "<": 1 - not_below, "<=": 1 - above}
         return (weights | {"==": equal, "!=": 1 - equal})[relation.rel_op]
 
-    def _sides(self, x: Expr, jumps: bool) -> tuple[Expr, Expr]:
-        """The weights of x > 0 and of x >= 0."""
+    def _sides(self, x: Expr, jumps: bool, slack: Expr = sympy.S.Zero) -> tuple[Expr, Expr]:
+        """The weights of x > 0 and of x >= 0. A state that no switch watches gets the slack."""
         flipped = x.could_extract_minus_sign()
         switch = self._switch("sign", -x if flipped else x, jumps) if self._follow(x) else None
         if switch is None:
-            return Positive(x), 1 - Positive(-x)
+            slack = slack if self._follow(x) > 1 else sympy.S.Zero
+            return Positive(x - slack), 1 - Positive(-x - slack)
         levels = switch.level, switch.loose_level
         return (1 - levels[1], 1 - levels[0]) if flipped else levels
 
@@ -173,17 +171,6 @@ class Switchboard:
             self._switches.setdefault(key, Switch(kind, argument, len(self._switches), table=table))
             self._switches[key].jumps |= jumps
         return self._switches.get(key)
-
-    def _mark_pulses(self, argument: Expr, peaks_at_zero: bool) -> None:
-        """A smooth pulse in time, such as exp(-(t - 50)^2/w), can be too short to be noticed."""
-        if self._follow(argument) != 1:
-            return
-        marks = [self._switch("sign", argument, jumps=False)] if peaks_at_zero else []
-        for part in parts(argument, through=self.formulas.get):
-            if isinstance(part, sympy.sin | sympy.cos) and self._follow(part):
-                marks.append(self._switch("floor", 2 * part.args[0] / sympy.pi, jumps=False))
-        for mark in filter(None, marks):
-            mark.landmark = True
 
     def _follow(self, expr: Expr) -> int:
         if expr not in self._follows:

@@ -1,4 +1,4 @@
-"""Comparisons of counted values that forgive rounding: 0.1 + 0.7 must reach 0.8."""
+"""Comparisons that forgive rounding: 0.1 + 0.7 must reach 0.8."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from predlang.model import processes as p
 from predlang.model.functions import parts, rate_of
 from predlang.model.model import Model
 
-_TIE = sympy.Float(1e-13)  # sides that are this close differ only by rounding
+_TIE = sympy.Float(1e-13)
 
 
 class Ties:
@@ -49,9 +49,13 @@ class Ties:
         return replace(action, value=self(action.value))
 
 
+def tie(a: Expr, b: Expr) -> Expr:
+    """The gap within which two values differ only by rounding."""
+    return _TIE * sympy.Min(*(sympy.Abs(x, evaluate=False) for x in (a, b)), evaluate=False)
+
+
 def _forgiving(relation: Relational) -> Expr:
-    gap = relation.lhs - relation.rhs
-    slack = _TIE * sympy.Min(*(sympy.Abs(x, evaluate=False) for x in relation.args), evaluate=False)
+    gap, slack = relation.lhs - relation.rhs, tie(*relation.args)
     if relation.rel_op in ("==", "!="):
         compare = sympy.Le if relation.rel_op == "==" else sympy.Gt
         return compare(sympy.Abs(gap, evaluate=False), slack, evaluate=False)

@@ -12,7 +12,9 @@ from predlang.engines.markov.timeline import Beat, Schedule, Window
 from predlang.engines.ode.regime import HORIZON, Forcing
 from predlang.engines.ode.solve import Problem
 from predlang.engines.ode.workspace import Y
+from predlang.engines.roots import Floats
 from predlang.model.functions import TIME, Lag, parts
+from predlang.native.kernels import Kernel
 from predlang.views.forms import Past, Stored
 
 _WAVES = (sympy.sin, sympy.cos, sympy.tan)
@@ -30,6 +32,8 @@ class Clockwork:
         ]
         arguments = [program.switches[at].argument for at in self._thresholds]
         self._arguments = program.kernel(arguments) if arguments else None
+        pulses = [x.width for x in program.peaks if self._follows_time(x.width, *_WAVES)]
+        self._pulses = program.kernel(pulses) if pulses else None
         laps = [x for x in self._laps() if self._follows_time(x)]
         self._lap_counts = program.kernel(laps) if laps else None
 
@@ -48,7 +52,7 @@ class Clockwork:
             period=period,
             slowest=max(scheduled + [x.period for x in waves], default=0.0),
             is_scheduled=bool(scheduled),
-            quiet_after=max(schedule.last_change, self._last_threshold(problem, start)),
+            quiet_after=max(start, schedule.last_change, *self._last_changes(problem, start)),
         )
 
     def _follows_time(self, expr: Expr, *barred: type) -> bool:
@@ -78,15 +82,22 @@ class Clockwork:
         is_even = np.isclose(near, far, 1e-6, 0) & (far > 0) & (far < np.inf)
         return [float(f"{1 / pace:.15g}") for pace in far[is_even]]
 
-    def _last_threshold(self, problem: Problem, start: float) -> float:
-        """Such as `t > 1000`, or the last knot of a table in time."""
-        if not self._arguments:
-            return start
-        times, latest = start + _OFFSETS, start
-        arguments = np.array([self._arguments(t, problem.rows[Y], problem.inputs) for t in times])
-        for switch, found in zip(problem.switches[self._thresholds], arguments.T, strict=True):
-            knots = problem.inputs[switch["first_knot"] :][: switch["knots"]]
-            changes = times[1:][np.diff(np.searchsorted(knots if len(knots) else [0], found)) != 0]
+    def _last_changes(self, problem: Problem, start: float) -> Iterator[float]:
+        """The last time of each threshold such as `t > 1000`, of each table, and of each pulse."""
+        times = start + _OFFSETS
+        for has_changed in self._changes(problem, times):
+            changes = times[1:][has_changed]
             if len(changes) and changes[-1] < times[-30]:
-                latest = max(latest, changes[-1])
-        return latest
+                yield changes[-1]
+
+    def _changes(self, problem: Problem, times: Floats) -> Iterator[np.ndarray]:
+        def columns(kernel: Kernel | None) -> Floats:
+            rows = [kernel(t, problem.rows[Y], problem.inputs) for t in times] if kernel else []
+            return np.array(rows).T
+
+        switches = problem.switches[self._thresholds]
+        for switch, found in zip(switches, columns(self._arguments), strict=True):
+            knots = problem.inputs[switch["first_knot"] :][: switch["knots"]]
+            yield np.diff(np.searchsorted(knots if len(knots) else [0], found)) != 0
+        for widths in columns(self._pulses):  # they fall until the pulse, and rise after it
+            yield np.append(False, np.diff(widths)[:-1] < 0)

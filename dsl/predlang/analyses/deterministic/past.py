@@ -90,11 +90,10 @@ class Stages:
                     ode.erlangs[after].members[0] if after in ode.erlangs else after, -1
                 )
                 record["next_fresh"] = at[ledgers[after].named("fresh")] if after in ledgers else -1
-            records["age"], records["speed_signal"] = (
-                (-1, -1)
-                if group.is_constant
-                else (at[group.age], delays.signal(Stored, group.speed))
-            )
+            records["age"] = records["speed_signal"] = -1
+            if not group.is_constant:
+                records["age"], records["lead"] = at[group.age], at[group.lead]
+                records["speed_signal"] = delays.signal(Stored, group.speed)
             self._groups.append(records)
         self.signal_floors[self.records["exposure_signal"]] = 1
 

@@ -21,6 +21,7 @@ from predlang.native.layout import Layout
 from predlang.views.delays import Delays, start_of
 from predlang.views.deterministic import STOPPED, Ode
 from predlang.views.forms import READER, STORE
+from predlang.views.peaks import Peak, flattened, peaks
 from predlang.views.switches import Switchboard
 
 _KINDS = {"sign": ws.SIGN, "floor": ws.FLOOR, "table": ws.TABLE, "gate": ws.GATE, "fence": ws.FENCE}
@@ -62,7 +63,9 @@ class OdeProgram:
         module, watched = Module(ode.variables, self.layout), [x.argument for x in self.switches]
         self._records = records = self._switch_records()
         may_slide = any(records["jumps"] & (records["kind"] < ws.GATE))
+        self.peaks = self._peaks([*self._slopes, *signals, *watched, *(report * watches_report)])
         self.kernels = {
+            "peaks": module.formulas(flattened(self.peaks), board.formulas),
             "slopes": module.formulas(self._slopes, board.formulas),
             "watched": module.formulas(watched, board.formulas),
             "signals": module.formulas(signals, board.formulas),
@@ -92,10 +95,7 @@ class OdeProgram:
 
     def _switchboard(self, required: list[Expr]) -> Switchboard:
         ode = self.ode
-        moving = [
-            name for name, rate in zip(ode.variables, ode.derivatives, strict=True) if rate != 0
-        ]
-        board = Switchboard(self.formulas, self.model.tables, moving)
+        board = Switchboard(self.formulas, self.model.tables, ode.moving)
         for tap in self._delays.taps.values():
             board.add_plain("past", tap.time, rare=tap.is_constant or not tap.has_history)
         for value in required:
@@ -107,6 +107,12 @@ class OdeProgram:
         board.smooth_plain()
         return board
 
+    def _peaks(self, expressions: list[Expr]) -> list[Peak]:
+        """Survival through a fixed stage is an exponential too, but the store resolves it."""
+        exposures = [group.exposure for group in self.ode.cohorts]
+        found = peaks(expressions, self._board.formulas, {TIME, *self.ode.moving})
+        return [peak for peak in found if not peak.argument.has(*exposures)]
+
     def _switch_records(self) -> Any:
         records = np.zeros(len(self.switches), ws.SWITCH)
         for record, switch in zip(records, self.switches, strict=True):
@@ -114,7 +120,7 @@ class OdeProgram:
             record["jumps"] = switch.kind == "gate" or (
                 switch.jumps and switch.kind != "fence" and self._board.follows_state(switch)
             )
-            record["rare"], record["landmark"] = switch.rare, switch.landmark
+            record["rare"] = switch.rare
             if switch.table:
                 record["first_knot"] = self.layout.index[switch.table.symbol]
                 record["knots"] = len(switch.table.knots)
@@ -198,6 +204,7 @@ class OdeProgram:
             store=stages.store(start, founders),
             signal_floors=stages.signal_floors,
             width=self.kernels["report"].width,
+            peaks=self.kernels["peaks"].width,
             jacobian=lambda t, y, inputs: self._jacobian(t, y, inputs),
         )
 
@@ -215,6 +222,8 @@ class OdeProgram:
             rows[ws.Y][shares] = np.eye(stage["size"]).ravel()
             rows[ws.SCALE][shares] = rows[ws.SCALE][stage["exposure"]] = 1
             rows[ws.RECOUNTED][stage["variable"]] = 1
+            if stage["age"] >= 0:
+                rows[ws.SCALE][stage["lead"]] = 1
         return rows
 
     def kernel(self, expressions: Sequence[Expr]) -> Kernel:

@@ -21,7 +21,8 @@ from predlang.native.layout import Layout
 from predlang.native.stepper.system import Earlier, System
 from predlang.views.deterministic import Ode
 from predlang.views.forms import Rate, Throttle
-from predlang.views.switches import Switchboard
+from predlang.views.peaks import peaks
+from predlang.views.ties import Ties
 
 _MOST_STATES, _MOST_PARTS = 24, 1000  # beyond these, compiling takes longer than it saves
 _JUMPS = (sympy.core.relational.Relational, sympy.floor, sympy.ceiling, sympy.sign, sympy.atan2)
@@ -62,17 +63,16 @@ class Smooth:
         ]
         self._formulas |= {x: self._resolved(self._formulas[x]) for x in used}
         slopes, edges = [*map(self._resolved, ode.derivatives)], {**ode.gates, **ode.fences}
-        board = Switchboard(self._formulas, (), ode.variables)
-        for slope in slopes:
-            board.smooth(slope)
-        if any(x.landmark for x in board.switches):  # a narrow pulse could be stepped over
-            raise _Unfit
+        earlier = [x for x in parts(*slopes, through=self._formulas.get) if isinstance(x, Earlier)]
         kinks = [*(x.distance for x in edges), *dict.fromkeys(self._kinks(slopes))]
+        ties = Ties(model, {*ode.variables}, set())  # only what is reported can compare states
+        self._formulas = {name: ties(value) for name, value in self._formulas.items()}
         system = System(
             ode.variables,
             slopes,
             kinks,
             len(edges),
+            peaks(slopes, self._formulas, {TIME, *ode.variables, *earlier}),
             self.lags,
             reported,
             self._formulas,

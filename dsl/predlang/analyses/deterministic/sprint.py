@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from predlang.engines.ode import tableau
+from predlang.engines.ode.workspace import MOST_WIDTHS
 from predlang.engines.roots import Floats
 from predlang.native.jit import lanes
 from predlang.native.stepper.driver import Stepper
@@ -22,12 +23,16 @@ _FEWEST_STEPS = 64
 _WORTH_LANES = 8  # runs; fewer do not repay the longer compiling
 _SMOOTH_AFTER = 8  # lags; by then the kink at the start is beyond the order of the method
 _TABLEAU = Tableau(
-    tableau.STAGE_TIMES, tableau.STAGE_WEIGHTS, tableau.ERROR_WEIGHTS, tableau.DENSE_WEIGHTS
+    tableau.STAGE_TIMES,
+    tableau.STAGE_WEIGHTS,
+    tableau.ERROR_WEIGHTS,
+    tableau.DENSE_WEIGHTS,
+    MOST_WIDTHS,
 )
 
 
 def stride(start: float, end: float) -> float:
-    """Where all moves in straight lines, steps would grow until they leap over a smooth peak."""
+    """The longest step, for what has no formula to show its peaks, as a steady part has not."""
     return (end - start) / _FEWEST_STEPS or np.inf
 
 

@@ -21,6 +21,7 @@ from predlang.native.layout import Layout
 from predlang.views import thresholds
 from predlang.views.markov import Jumps
 from predlang.views.moments import Moments
+from predlang.views.peaks import flattened, peaks
 
 
 class MarkovProgram:
@@ -45,17 +46,18 @@ class MarkovProgram:
         outputs = [x.value for x in moments.reported] + [x.argument for x in moments.statistics]
         dynamics, along = [*jumps.dynamics, *allowed], jumps.continuous and jumps.continuous.symbol
         levels = thresholds.levels([*dynamics, *outputs], self._formulas, along) if along else []
+        shapes = moments.without_statistics([*dynamics, *outputs])
+        moving = {TIME, along} if along else {TIME}
         self._kernels = {
-            "hazards": compiled(*(move.pace for move in jumps.random)),
+            "hazards": compiled(*(move.hazard for move in jumps.random)),
             "conditions": compiled(*(move.pace for move in jumps.interruptions)),
             "allowed": compiled(*allowed) if allowed else None,
             "speeds": compiled(jumps.speed, *jumps.count_speeds),
             "levels": self._levels(
                 module, [thresholds.side(jumps.speed), *moments.without_statistics(levels)]
             ),
-            "shapes": compiled(
-                *(moments.without_statistics([*dynamics, *outputs]) if along else ())
-            ),
+            "shapes": compiled(*(shapes if along else ())),
+            "peaks": compiled(*flattened(peaks(shapes, self._formulas, moving))),
         }
         column = jumps.variables.index
         self._moves = [

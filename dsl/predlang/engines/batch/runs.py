@@ -91,6 +91,7 @@ def _part(w: Workspace, first: int, last: int) -> Workspace:
         w.store,
         w.samples,
         w.stages,
+        w.peaks,
     )
 
 

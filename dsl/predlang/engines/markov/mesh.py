@@ -8,7 +8,16 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from predlang.engines.markov.breaks import breaks, distinct, signature_of
-from predlang.engines.markov.rules import Cause, Fault, Flags, Floats, Ints, Moment, Rules
+from predlang.engines.markov.rules import (
+    Cause,
+    Fault,
+    Flags,
+    Floats,
+    Ints,
+    Moment,
+    Rules,
+    may_hide_a_peak,
+)
 
 _NARROWEST = 5e-11  # of the range
 _MOST_CELLS = 20_000
@@ -117,4 +126,6 @@ def _unresolved(mesh: Mesh, rules: Rules, rows: Floats, moments: Sequence[Moment
         sizes = np.abs(values).max(axis=2)
         allowed = 1e-6 * sizes + 1e-11 * sizes.max(axis=1, keepdims=True)
         rough |= (np.abs(_TAIL @ values).max(axis=2) > allowed).any(axis=(0, 2))
+        peaks = moment.of(rules.peaks, there)
+        rough |= may_hide_a_peak(peaks.reshape(*values.shape[:3], peaks.shape[1])).any(axis=0)
     return rough

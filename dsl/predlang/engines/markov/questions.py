@@ -9,7 +9,7 @@ import numpy as np
 from predlang.engines.markov import limit
 from predlang.engines.markov.lumps import Lumps
 from predlang.engines.markov.reading import Reader, Reading
-from predlang.engines.markov.rules import Cause, Fault, Floats, Moment
+from predlang.engines.markov.rules import Cause, Fault, Floats, Instant, Moment
 from predlang.engines.markov.space import Space
 from predlang.engines.markov.stepping import Passage, Stepper
 from predlang.engines.markov.timeline import Leg, Schedule
@@ -39,7 +39,7 @@ class Answer:
 
 
 class Walk:
-    """A distribution on its way along the legs. The first leg's instants lie behind it."""
+    """A distribution on its way along the legs. What happens at the start lies behind it."""
 
     def __init__(
         self, space: Space, stepper: Stepper, p: Floats, tallies: Floats, counts: int
@@ -57,7 +57,10 @@ class Walk:
         return passage
 
     def enter(self, leg: Leg) -> None:
-        for instant in leg.instants:
+        self._interrupt(leg.instants)
+
+    def _interrupt(self, instants: Iterable[Instant]) -> None:
+        for instant in instants:
             passage = self.stepper.interrupt(self.p, instant)
             if self.lumps:
                 self.lumps.interrupt(self.p, instant)
@@ -89,8 +92,11 @@ class Walk:
         """Pause at each time, after all that happens then."""
         waiting = list(reversed(times))
         for leg in legs:
-            self.enter(leg)
+            self._interrupt(leg.at_start)
             now = leg.start
+            while waiting and waiting[-1] <= now + 2 * schedule.same_time(now):
+                yield schedule.at(leg.moment, waiting.pop())
+            self._interrupt(leg.just_after if waiting else ())
             while waiting and (
                 leg is legs[-1] or waiting[-1] < leg.end - 2 * schedule.same_time(leg.end)
             ):

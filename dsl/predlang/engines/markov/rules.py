@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from predlang.engines.markov.memory import Memory
+from predlang.engines.ode.workspace import MOST_WIDTHS
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
@@ -62,6 +63,7 @@ class Rules:
     speeds: Kernel  # of the continuous state, then of each count
     levels: Kernel  # change wherever a formula bends or jumps along the continuous state
     shapes: Kernel  # all the functions of the continuous state that must be resolved
+    peaks: Kernel  # pairs: the argument of a function that can peak, and the width of that peak
     steering: Ints  # the inputs that do more than scale the rates of jumps, or the outputs
     steers_with_time: bool
     memory: Memory
@@ -81,6 +83,14 @@ class Rules:
 
     def can_fire(self, instant: Instant) -> bool:
         return bool(instant.due or self.triggered.any() or self.allowed)
+
+
+def may_hide_a_peak(samples: Floats) -> Flags:
+    """For what `Rules.peaks` gives, with the samples of one stretch along the last axis but one."""
+    finite = np.where(np.isfinite(samples), samples, np.nan)
+    least, most = np.fmin.reduce(finite, axis=-2), np.fmax.reduce(finite, axis=-2)
+    spreads, widths = (most - least)[..., ::2], least[..., 1::2]
+    return ((widths > 0) & (spreads > MOST_WIDTHS * widths)).any(axis=-1)
 
 
 class Cause(Enum):

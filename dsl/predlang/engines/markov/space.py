@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from predlang.engines.markov.moves import Outcomes
-from predlang.engines.markov.rules import Flags, Floats, Instant, Moment, Trap
+from predlang.engines.markov.rules import Flags, Floats, Instant, Moment, Rules, Trap
 
 Matrix = Any  # a sparse array
 
@@ -36,6 +36,7 @@ class Operator:
 
 
 class Space(Protocol):
+    rules: Rules
     mass: Floats  # the total probability is mass @ p
     is_exact: bool  # the vector holds the probabilities of states, with no approximation
 

@@ -10,11 +10,13 @@ from numpy.polynomial import polynomial
 from scipy import sparse, special
 
 from predlang.engines.markov.resolvent import Band, factored
-from predlang.engines.markov.rules import Cause, Fault, Floats, Instant, Moment
+from predlang.engines.markov.rules import Cause, Fault, Floats, Instant, Moment, may_hide_a_peak
 from predlang.engines.markov.space import Matrix, Operator, Space
 from predlang.engines.markov.timeline import Schedule
+from predlang.engines.ode.workspace import PEAK_SAMPLES
 
 _MOST_STEPS, _MOST_TERMS, _MOST_KEPT = 2**16, 2e7, 8
+_DEEPEST_LOOK = 36  # halvings in search of a peak; beyond that lies a pole, or rounding in time
 
 
 @dataclass(frozen=True)
@@ -124,7 +126,9 @@ class Stepper:
         second = self._lobatto(first.p, moment, middle, end)
         tallies = first.tallies + second.tallies
         miscounted = np.abs(tallies - whole.tallies) / (1 + np.abs(tallies))
-        if max(self._space.distance(second.p - whole.p), *miscounted) <= 30 * self.tolerance:
+        error = max(self._space.distance(second.p - whole.p), *miscounted)
+        is_blind = depth < _DEEPEST_LOOK and self._may_miss_a_peak(p, moment, start, end)
+        if error <= 30 * self.tolerance and not is_blind:
             return Passage(second.p, tallies)
         if depth > 45:
             raise Fault(Cause.NOT_CONVERGED)
@@ -133,6 +137,11 @@ class Stepper:
             first.p, moment, middle, end, self._lobatto(first.p, moment, middle, end), depth + 1
         )
         return Passage(second.p, first.tallies + second.tallies)
+
+    def _may_miss_a_peak(self, p: Floats, moment: Moment, start: float, end: float) -> bool:
+        rows, times = self._space.sample(p, moment)[0], start + (end - start) * PEAK_SAMPLES
+        samples = [self._space.rules.peaks(t, rows, moment.inputs) for t in times]
+        return bool(may_hide_a_peak(np.stack(samples, axis=1)).any())
 
     def _lobatto(self, p: Floats, moment: Moment, start: float, end: float) -> Passage:
         """One step that sees the rates at both its ends, so that it misses no pulse there."""

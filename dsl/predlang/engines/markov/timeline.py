@@ -56,8 +56,13 @@ class Beat(NamedTuple):
 class Leg:
     start: float
     end: float
-    instants: tuple[Instant, ...]  # what happens at its start
+    at_start: tuple[Instant, ...]
+    just_after: tuple[Instant, ...]  # `t > 5` turns true only just after 5, and after a row there
     moment: Moment
+
+    @property
+    def instants(self) -> tuple[Instant, ...]:
+        return self.at_start + self.just_after
 
 
 @dataclass(frozen=True)
@@ -110,12 +115,11 @@ class Schedule:
                 before = legs[-1].moment if legs else exact
                 if legs and self.clock:
                     before = self._moment(start - 1e-11 * (abs(start) or 1), before.inputs, True)
-                instants = [Instant(before, exact, tuple(due) if start == t else ())]
-                if self.clock:  # `t > 5` turns true only just after 5
-                    after = self._moment(start + 1e-11 * (abs(start) or 1), inputs, is_point=True)
-                    instants.append(Instant(exact, after, ()))
+                instant = Instant(before, exact, tuple(due) if start == t else ())
+                after = self._moment(start + 1e-11 * (abs(start) or 1), inputs, is_point=True)
+                just_after = (Instant(exact, after, ()),) if self.clock else ()
                 moment = self._moment((start + finish) / 2, inputs, self.drifts)
-                legs.append(Leg(start, finish, tuple(instants), moment))
+                legs.append(Leg(start, finish, (instant,), just_after, moment))
             if len(legs) > MOST_LEGS:
                 raise Fault(Cause.TOO_MANY_SWITCHES)
         return legs

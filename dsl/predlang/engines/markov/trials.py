@@ -33,20 +33,19 @@ class Trials:
             _CHAIN_RTOL if self.rules.continuous is None else question.rtol
         )
         first = question.legs[0]
-        self.law = self._first_law(first.instants)
-        question.legs[0] = replace(first, instants=())
+        self.law = self._first_law(*first.at_start)
+        question.legs[0] = replace(first, at_start=())
         self.occasions = self._some_occasions()
         self._seeds = self.law.rows
 
-    def _first_law(self, instants: tuple[Instant, ...]) -> Outcomes:
+    def _first_law(self, instant: Instant) -> Outcomes:
         """The start, in whole individuals and after the events that are due then."""
-        law = Outcomes.certain(self.problem.start[None].copy())
-        for number, instant in enumerate(instants):
-            mover = Mover(self.rules, instant.after)
-            law = mover.rounded(law, range(self.rules.identity))
-            law = mover.interrupt(law, instant, at_start=number == 0)
-            for trap in mover.traps:
-                raise trap.fault(0)
+        mover = Mover(self.rules, instant.after)
+        start = Outcomes.certain(self.problem.start[None].copy())
+        law = mover.rounded(start, range(self.rules.identity))
+        law = mover.interrupt(law, instant, at_start=True)
+        for trap in mover.traps:
+            raise trap.fault(0)
         if not len(law):
             raise Fault(Cause.NEVER_ALLOWED)
         return law

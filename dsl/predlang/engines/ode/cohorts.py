@@ -7,6 +7,7 @@ total neither drifts nor loses its digits as it falls towards zero.
 import numpy as np
 
 from predlang.engines.compiled import call, inner
+from predlang.engines.ode.standstill import leap
 from predlang.engines.ode.store import (
     COUNT,
     END,
@@ -26,7 +27,6 @@ from predlang.engines.ode.taps import record_at, slack
 from predlang.engines.ode.workspace import ARGUMENTS, NODES, Workspace, Y
 
 _DEAD = -760.0  # exp of this is 0
-_TIE = 1e-8  # of the age: development that is this near its end when it halts has ended
 
 
 @inner
@@ -162,22 +162,32 @@ def _move_on(w: Workspace, k: int, lump: float) -> None:
 
 
 @inner
+def must_leap(w: Workspace) -> bool:
+    """Whether those now maturing in some stage were born at the brink of a standstill."""
+    for k in range(len(w.stages)):
+        born = w.watch[ARGUMENTS, w.stages[k].tap]
+        if w.stages[k].age >= 0 and leap(w, w.stages[k].speed_signal, born)[0] > born:
+            return True
+    return False
+
+
+@inner
 def _pass_standstill(w: Workspace, k: int) -> bool:
     """All that came in while development stood still are equally far, and mature together."""
-    store, stage, t = w.store, w.stages[k], w.run[0].t
+    store, stage, y = w.store, w.stages[k], w.vectors[Y]
     born = w.watch[ARGUMENTS, stage.tap]
-    first = after = record_at(w, born + _TIE * (t - born))
-    while after < store[COUNT] and store[entry(store, after, stage.speed_signal) + POWERS] == 0:
-        after += 1
-    if after == first:
+    landing, lead = leap(w, stage.speed_signal, born)
+    if landing == born:
         return False
-    oldest, lump = record_at(w, born), 0.0
-    for number in range(oldest, after):
+    oldest, last, lump = record_at(w, born), record_at(w, landing), 0.0
+    for number in range(oldest, last + 1):
         at = entry(store, number, stage.signal)
         lump += store[at + MASS] if number > oldest else _mass_after(w, number, k, born)
         lump, store[at + LUMP] = lump + store[at + LUMP], 0.0
-    _move_on(w, k, max(lump, 0.0))
-    w.vectors[Y, stage.age] = t - store[record(store, after - 1) + END]
+    _move_on(w, k, max(lump - _mass_after(w, last, k, landing), 0.0))
+    y[stage.age] = w.run[0].t - landing
+    if stage.size:  # linked copies share their age and their lead
+        y[stage.lead] += lead
     return True
 
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from predlang.engines.compiled import call, entry, inner
 from predlang.engines.ode import explicit
-from predlang.engines.ode.cohorts import age, enrol, recount
+from predlang.engines.ode.cohorts import age, enrol, must_leap, recount
 from predlang.engines.ode.field import slopes
 from predlang.engines.ode.recording import commit, draft, mark_breaks
 from predlang.engines.ode.reporting import report_until, trace, trace_is_full
-from predlang.engines.ode.scan import first_crossing, interpolate, look, margin
+from predlang.engines.ode.resolution import coarseness
+from predlang.engines.ode.scan import first_crossing, interpolate, look, margin, with_ties
 from predlang.engines.ode.schedule import instant
 from predlang.engines.ode.stops import fail, measure_noise, settle
 from predlang.engines.ode.store import COUNT, OVERLAPPED
@@ -33,6 +34,7 @@ from predlang.engines.ode.workspace import (
 MOST_STEPS = 100_000_000
 _MOST_STALLS = 1000
 _MOST_DRAFTS = 12
+_ABOVE_ROUNDING = 1000  # times the shortest step; below that, rounding in time blurs all
 EXPLICIT, GIVEN_STEP, SLOPES = range(3)
 
 
@@ -44,7 +46,7 @@ def advance(w: Workspace, task: int, steps: int) -> None:
     if task == SLOPES:
         slopes(w, run.t_next, w.vectors[Y_NEXT], w.vectors[12])
     elif task == GIVEN_STEP:
-        _finish_step(w, True)
+        _finish_given_step(w)
     else:
         if not run.started:
             stop_here(w)
@@ -70,6 +72,8 @@ def explicit_step(w: Workspace) -> None:
         fail(w, Status.TOO_LONG.value, 0)
         return
     error = _try_delayed_step(w) if run.taps else explicit.try_step(w)
+    if error <= 1 and h > _ABOVE_ROUNDING * shortest:
+        error = max(error, coarseness(w, False) ** 8)  # so the step follows it in proportion
     if error > 1:
         if run.h > shortest:
             run.h = h * max(0.1, 0.9 * error**-0.125)
@@ -81,7 +85,7 @@ def explicit_step(w: Workspace) -> None:
         if run.forced > _MOST_STALLS or not miss < 1e-14 + run.rtol * size:
             fail(w, Status.STALLED.value if error < np.inf else Status.UNDEFINED.value, run.culprit)
             return
-    elif run.h > 1000 * shortest:
+    elif run.h > _ABOVE_ROUNDING * shortest:
         run.forced = 0
     wanted = h * min(6.0, 0.9 * error**-0.125)
     run.h = max(wanted, run.h) if h < 0.9 * run.h else wanted
@@ -126,6 +130,18 @@ def _is_stiff(w: Workspace, h: float) -> bool:
 
 
 @inner
+def _finish_given_step(w: Workspace) -> None:
+    """One that may have leapt over a peak is dropped, and the explicit method goes on."""
+    run = w.run[0]
+    h, coarse = run.t_next - run.t, coarseness(w, True)
+    run.peak_step = 0.6 * h / coarse if coarse else np.inf
+    if coarse > 1:
+        run.status = Status.RESTARTED.value
+    else:
+        _finish_step(w, True)
+
+
+@inner
 def _finish_step(w: Workspace, has_interpolant: bool) -> None:
     run, v = w.run[0], w.vectors
     scan = run.must_scan != 0
@@ -137,7 +153,7 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
     if (scan or reports or run.taps) and not has_interpolant:
         if run.t_drafted != run.t_next:
             explicit.build_interpolant(w)
-        if h > 1000 * _shortest_step(w) and explicit.is_warped(w):
+        if h > _ABOVE_ROUNDING * _shortest_step(w) and explicit.is_warped(w):
             run.h = h / 4
             return
     if scan:
@@ -147,6 +163,9 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
         run.t_pause, run.status = crossing, Status.RESTARTED.value
         return
     reached = min(crossing, run.t_next)
+    if len(w.switches) and (crossing < np.inf or reached >= min(run.t_stop, run.t_break)):
+        stop = with_ties(w, reached)
+        crossing, reached = stop if stop > reached else crossing, stop
     elapsed = reached - run.t
     if run.tracing:
         trace(w, reached)
@@ -163,6 +182,7 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
     must_stop |= _move_to(w, v[PROBE])
     if run.taps and elapsed > 0:
         _leave_step_behind(w, elapsed, crossing < np.inf)
+        must_stop |= must_leap(w)
     if run.status == Status.RUNNING.value and (must_stop or run.t >= run.t_break):
         stop_here(w)
     else:
@@ -194,7 +214,7 @@ def _leave_step_behind(w: Workspace, elapsed: float, has_crossed: bool) -> None:
 
 @inner
 def _at_landmark(w: Workspace) -> bool:
-    """A pulse may hide at a landmark, so a step across one is taken again, to the crossing."""
+    """Recruits may be bunched at a landmark, so a step across one is taken again, up to it."""
     run, arguments, found = w.run[0], w.watch[ARGUMENTS], False
     call(run.watched, run.t_next, w.vectors[Y_NEXT], w.inputs, arguments)
     for k in range(len(w.switches)):
@@ -247,7 +267,7 @@ def stop_here(w: Workspace) -> None:
     if run.status == Status.OUT_OF_RANGE.value and finished and _is_within_fences(w):
         run.status = Status.RESTARTED.value  # it would leave the range only after the end
     if run.status == Status.RESTARTED.value:
-        report_until(w, np.inf if finished else run.t + instant(w, run.t), False)
+        report_until(w, np.inf if finished else run.t, False)
         run.status = Status.FINISHED.value if finished else run.status
 
 

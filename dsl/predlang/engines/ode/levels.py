@@ -45,6 +45,9 @@ def read_levels(w: Workspace, t: float, y: np.ndarray) -> None:
             level = loose = 0.0
             if switch.kind == PAST:
                 level, loose = stretch(w, k, x)
+            elif w.run[0].on_edge and switch.crossed and switch.kind <= TABLE:
+                loose = switch.base + 1.0
+                level = 0.0 if switch.kind == SIGN else loose
             elif switch.kind == TABLE:
                 level = loose = _knots_passed(w, k, x)
             elif x != x:

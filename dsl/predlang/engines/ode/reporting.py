@@ -19,7 +19,7 @@ def report_until(w: Workspace, limit: float, within_step: bool) -> None:
         if within_step and t > run.t:
             interpolate(w, t, y)
         else:
-            t = run.t if run.stopped else t
+            t = min(run.t, t) if run.stopped else t
             for i in range(len(y)):
                 y[i] = w.vectors[Y, i]
         _report(w, t, y)

@@ -9,12 +9,16 @@ import numpy as np
 
 from predlang.engines.compiled import call, inner
 from predlang.engines.ode.field import slopes
+from predlang.engines.ode.schedule import instant
 from predlang.engines.ode.workspace import (
     ARGUMENTS,
     DENSE,
     EPS,
+    FLOOR,
+    GATE,
     PROBE,
     SAMPLES,
+    TABLE,
     TRIAL,
     WATCH_NOISE,
     Y_NEXT,
@@ -37,6 +41,8 @@ def interpolate(w: Workspace, t: float, out: np.ndarray) -> None:
         for row in range(6, -1, -1):
             total = (total + v[DENSE + row, i]) * (1 - x if row % 2 else x)
         out[i] = v[Y, i] + total if t < run.t_next else v[Y_NEXT, i]
+        if t > run.t_next:
+            out[i] += (t - run.t_next) * v[12, i]
 
 
 @inner
@@ -101,6 +107,38 @@ def first_crossing(w: Workspace) -> tuple[float, bool]:
         while depth > 0 and index % 2 == 0:
             depth, index = depth - 1, index // 2
     return np.inf, 20 < stretches < _MOST_STRETCHES
+
+
+@inner
+def with_ties(w: Workspace, stop: float) -> float:
+    """A stop, put off until the crossings that only rounding sets apart from it are made too."""
+    here, ahead, hair = w.watch[0], w.watch[1], instant(w, stop)
+    for k in range(len(w.switches)):
+        if w.switches[k].crossed and FLOOR <= w.switches[k].kind <= TABLE:
+            return stop  # what is built on a stair sets out afresh here, and must be followed
+    _look_at(w, stop + hair, ahead)
+    if not _count_beyond(w, ahead, ahead):
+        return stop
+    _look_at(w, stop, here)
+    ties, delay = _count_beyond(w, ahead, here), hair / 64
+    while ties:
+        _look_at(w, stop + delay, ahead)
+        if _count_beyond(w, ahead, here) >= ties or delay >= hair:
+            mark_crossed(w, ahead)
+            return stop + delay
+        delay *= 2
+    return stop
+
+
+@inner
+def _count_beyond(w: Workspace, arguments: np.ndarray, earlier: np.ndarray) -> int:
+    """The switches that are newly past an edge, and were not exactly on it earlier."""
+    count = 0
+    for k in range(len(w.switches)):
+        switch, x = w.switches[k], arguments[k]
+        if switch.kind <= GATE and not (switch.crossed or switch.sliding):
+            count += x < switch.low != earlier[k] or x > switch.high != earlier[k]
+    return count
 
 
 @inner

@@ -29,6 +29,7 @@ class Problem:
     store: Floats  # with the cohorts that are there at the start
     signal_floors: Floats
     width: int  # of a report
+    peaks: int  # the results of that kernel
     jacobian: Jacobian
 
 
@@ -117,7 +118,7 @@ def workspace_for(problem: Problem) -> Workspace:
     for name, value in problem.settings.items():
         run[name] = value
     run["t"], run["t_drafted"] = run["t_start"], np.nan
-    run["t_pause"] = run["t_break"] = run["shortest_lag"] = np.inf
+    run["t_pause"] = run["t_break"] = run["shortest_lag"] = run["peak_step"] = np.inf
     run["longest_step"] = run["stride"]
     run["h"] = 1e-4 * min(run["t_end"][0] - run["t_start"][0], 1.0)
     vectors = np.zeros((ws.VECTORS, n))
@@ -141,4 +142,5 @@ def workspace_for(problem: Problem) -> Workspace:
         problem.store,
         samples,
         problem.stages,
+        np.zeros((3, problem.peaks)),
     )

@@ -13,6 +13,7 @@ from predlang.engines.ode.workspace import (
     NOISE,
     PEAK,
     SCALE,
+    SMALLEST_ERROR,
     Y_NEXT,
     Status,
     Workspace,
@@ -22,7 +23,6 @@ from predlang.engines.ode.workspace import (
 Floats = NDArray[np.floating[Any]]
 Jacobian = Callable[[float, Floats, Floats], Any]
 
-_SMALLEST = 1e-140  # Radau squares its scaled errors
 _LEAST_GAIN = 30  # step times rate; below this, many explicit steps are quicker than one here
 
 
@@ -38,8 +38,10 @@ def integrate(w: Workspace, jacobian: Jacobian, must_pause: Callable[[], bool]) 
         return v[12].copy()
 
     def allowed_error(noise: Floats) -> Any:
-        return run["atol"] + 4 * np.abs(noise) + _SMALLEST * (1 + v[PEAK]) + run["rtol"] * v[SCALE]
+        least = SMALLEST_ERROR * (1 + v[PEAK]) + run["rtol"] * v[SCALE]
+        return run["atol"] + 4 * np.abs(noise) + least
 
+    run["peak_step"] = np.inf
     end = min(run["t_stop"], run["t_pause"], run["t_break"])
     with np.errstate(all="ignore"):
         solver = Radau(
@@ -54,7 +56,7 @@ def integrate(w: Workspace, jacobian: Jacobian, must_pause: Callable[[], bool]) 
             jac=None if run["sliding"] else lambda t, y: jacobian(t, y, w.inputs),
         )
         solver.newton_tol = 0.1  # SciPy's own is below the rounding error of a fast exchange
-        while _stepped(solver, min(run["shortest_lag"], run["longest_step"])):
+        while _stepped(solver, min(run["shortest_lag"], run["longest_step"], run["peak_step"])):
             _hand_over(w, solver)
             if run["status"] != Status.RUNNING or solver.status != "running" or must_pause():
                 return True

@@ -7,11 +7,13 @@ from predlang.engines.ode.cohorts import age, mature_lumps
 from predlang.engines.ode.field import approach, slopes
 from predlang.engines.ode.levels import fence_in, hold, level_of, read_levels
 from predlang.engines.ode.recording import draft_present
-from predlang.engines.ode.schedule import consult_schedule
+from predlang.engines.ode.reporting import report_until
+from predlang.engines.ode.schedule import consult_schedule, instant
 from predlang.engines.ode.taps import follow_taps
 from predlang.engines.ode.workspace import (
     ARGUMENTS,
     FENCE,
+    FLOOR,
     GATE,
     HIGH,
     LOW,
@@ -22,6 +24,9 @@ from predlang.engines.ode.workspace import (
     RULE,
     SIGN,
     SIGNAL_NOISE,
+    SMALLEST_ERROR,
+    TABLE,
+    TINY,
     WATCH_NOISE,
     Status,
     Workspace,
@@ -70,7 +75,7 @@ def settle(w: Workspace) -> None:
                 switch.base = 0
     consult_schedule(w)
     run.started = True
-    _fire_events(w)
+    _pass_edges(w)
     if run.status == Status.RESTARTED.value and not run.stopped:
         _choose_levels(w)
         _check_slopes(w)
@@ -89,29 +94,37 @@ def _check_rules(w: Workspace) -> None:
 
 
 @inner
-def _fire_events(w: Workspace) -> None:
-    run, y = w.run[0], w.vectors[Y]
-    read_levels(w, run.t, y)
-    on_edge = len(w.events) > 0 and _hold_on_edges(w)
-    for _ in range(_MOST_FIRINGS + len(w.events)):
-        event = _next_event(w)
-        if event >= 0:
-            _fire(w, event)
-        if run.stopped or run.status != Status.RESTARTED.value or (event < 0 and not on_edge):
-            return
-        read_levels(w, run.t, y)
-        on_edge = on_edge and event >= 0 and _hold_on_edges(w)
-    fail(w, Status.ENDLESS_EVENTS.value, run.culprit)
+def _pass_edges(w: Workspace) -> None:
+    """A crossing passes through equality, which `==` and `>=` see before `>` does.
+
+    A row at this moment is read there, on the edge.
+    """
+    run = w.run[0]
+    for k in range(len(w.switches)):
+        switch = w.switches[k]
+        is_falling_stair = FLOOR <= switch.kind <= TABLE and switch.before <= switch.low
+        if switch.crossed and not switch.sliding and (switch.kind == SIGN or is_falling_stair):
+            run.on_edge = True
+    if run.on_edge:
+        _fire_events(w)
+        if run.status == Status.RESTARTED.value and not run.stopped:
+            report_until(w, run.t + instant(w, run.t), False)
+        run.on_edge = False
+    _fire_events(w)
 
 
 @inner
-def _hold_on_edges(w: Workspace) -> bool:
-    """A crossing passes through equality, which `==` and `>=` see before `>` does."""
-    on_edge = False
-    for k in range(len(w.switches)):
-        if w.switches[k].crossed and w.switches[k].kind == SIGN and not w.switches[k].sliding:
-            on_edge |= hold(w, k, 0.0, 1.0)
-    return on_edge
+def _fire_events(w: Workspace) -> None:
+    run = w.run[0]
+    for _ in range(_MOST_FIRINGS + len(w.events)):
+        if run.status != Status.RESTARTED.value:
+            return
+        read_levels(w, run.t, w.vectors[Y])
+        event = -1 if run.stopped else _next_event(w)
+        if event < 0:
+            return
+        _fire(w, event)
+    fail(w, Status.ENDLESS_EVENTS.value, run.culprit)
 
 
 @inner
@@ -152,7 +165,6 @@ def _fire(w: Workspace, event: int) -> None:
     for k in range(len(w.switches)):
         if w.watch[ARGUMENTS, k] != w.switches[k].before:  # moved off its edge
             w.switches[k].crossed = w.switches[k].sliding = False
-    read_levels(w, run.t, y)
 
 
 @inner
@@ -194,7 +206,9 @@ def _choose_levels(w: Workspace) -> None:
         if switch.kind == FENCE:
             i = switch.variable
             switch.low = -100 * run.rtol * max(w.vectors[PEAK, i], abs(y[i] - switch.side * x))
-            switch.low -= 100 * run.atol
+            switch.low -= 100 * (run.atol + SMALLEST_ERROR)
+        elif switch.kind == GATE and not switch.sliding:
+            switch.low -= 100 * SMALLEST_ERROR
         elif (
             switch.kind < FENCE and not switch.sliding and (x < switch.low or x > switch.high)
         ):  # it drifted as it slid
@@ -211,11 +225,11 @@ def _choose_level(w: Workspace, k: int) -> bool:
     loose = w.inputs[run.first_level + 2 * k + 1]
     below, above = approach(w, run.t, y, k, base), approach(w, run.t, y, k, base + 1)
     switch.sliding = below > 0 > above
-    if switch.sliding and switch.kind == GATE:
+    if switch.kind == GATE and above < 0:  # it is held back, so it rests on the very edge
         y[switch.variable] = w.vectors[LOW if switch.side > 0 else HIGH, switch.variable]
-    elif switch.sliding:
+    if switch.sliding and switch.kind != GATE:
         run.slid = k + 1
-    elif was_sliding or switch.kind == GATE:
+    if not switch.sliding and (was_sliding or switch.kind == GATE):
         loose = base + (above >= 0)
         return hold(w, k, loose, loose) and (loose != level or was_sliding)
     hold(w, k, level, loose)
@@ -227,7 +241,7 @@ def _check_slopes(w: Workspace) -> None:
     run, v = w.run[0], w.vectors
     slopes(w, run.t, v[Y], v[0])
     for i in range(v.shape[1]):
-        y, slope, noise = v[Y, i], v[0, i], NOISE * v[MAGNITUDE, i]
+        y, slope, noise = v[Y, i], v[0, i], NOISE * v[MAGNITUDE, i] + TINY
         if not abs(slope) < np.inf:
             fail(w, Status.UNDEFINED.value, i)
             return

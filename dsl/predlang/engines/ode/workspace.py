@@ -8,6 +8,11 @@ import numpy as np
 EPS = float(np.finfo(float).eps)
 TINY = 1e-290  # a state below this is taken as zero; doubles lose digits soon after
 NOISE = 8 * EPS  # rounding error for each unit of magnitude
+SMALLEST_ERROR = 1e-140  # that the implicit method can aim at, since it squares its scaled errors
+
+# At these shares of a step, the argument of a peak may spread over so many of its widths. An
+# argument that passes through zero between two of them spreads further, however narrow the peak.
+PEAK_SAMPLES, MOST_WIDTHS = np.array([0, 1 / 3, 0.6, 1]), 2.0
 
 
 class Status(IntEnum):
@@ -40,10 +45,10 @@ def _record(floats: str, integers: str) -> np.dtype[np.void]:
 # Addresses of kernels, settings, and the progress of the run. No step is longer than the stride.
 RUN = _record(
     "rtol atol t t_start t_end t_next t_stop t_pause h t_break t_drafted longest_step "
-    "shortest_lag longest_lag stride",
-    "slopes watched magnitudes tangents conditions report first_window first_level "
+    "shortest_lag longest_lag stride peak_step",
+    "slopes watched magnitudes tangents conditions report peaks first_window first_level "
     "status culprit row steps started stopped sliding slid must_scan stiff_steps calm_steps "
-    "stalls forced vanished regrown signals taps at_stop forgets tracing stays_explicit",
+    "stalls forced vanished regrown signals taps at_stop on_edge forgets tracing stays_explicit",
 )
 # low..high is where the argument may move without a change of level.
 SWITCH = _record(
@@ -57,7 +62,7 @@ BEAT = _record("first period last done", "event")
 STAGE = _record(
     "counted",
     "uncounted variable signal fresh next_variable next_fresh size shares exposure "
-    "exposure_signal tap age speed_signal",
+    "exposure_signal tap age lead speed_signal",
 )
 WINDOW = _record("period opens closes", "")
 
@@ -89,3 +94,4 @@ class Workspace(NamedTuple):
     store: Any
     samples: Any
     stages: Any
+    peaks: Any  # room to judge whether a step resolves them

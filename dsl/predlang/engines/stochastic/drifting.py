@@ -4,6 +4,7 @@ import numpy as np
 
 from predlang.engines.compiled import call, entry, inner
 from predlang.engines.ode.driver import explicit_step, stop_here
+from predlang.engines.ode.resolution import coarseness
 from predlang.engines.ode.scan import margin
 from predlang.engines.ode.schedule import instant
 from predlang.engines.ode.workspace import ARGUMENTS, HIGH, LOW, TRIAL, Y_NEXT, Status, Workspace, Y
@@ -51,18 +52,18 @@ def _path(w: Workspace, s: Simulator) -> None:
             y[plan.budget], has_moved = random.exponential(s.memory), True
             if s.sums[1] > 0:
                 make(w, s, chosen(s))
+        while has_moved and run.row and w.times[run.row - 1] >= run.t - instant(w, run.t):
+            run.row -= 1  # rows of this very instant are read again
         if has_moved or (was_stop and plan.stages and run.t_pause == np.inf):
             _resume(w, s)
 
 
 @inner
 def _resume(w: Workspace, s: Simulator) -> None:
-    """Set out afresh from a changed state. Rows of this very instant are read again."""
+    """Set out afresh from a changed state."""
     run = w.run[0]
     if run.status > Status.FINISHED.value:
         return
-    while run.row and w.times[run.row - 1] >= run.t - instant(w, run.t):
-        run.row -= 1
     if run.stopped:
         finish(w)
         return
@@ -96,12 +97,15 @@ def _hop(w: Workspace, budget: int) -> bool:
         for i in range(n):
             v[TRIAL, i], v[Y_NEXT, i] = v[Y, i] + taken * v[1, i], v[Y_NEXT, i] + weight * v[1, i]
     t, v[Y_NEXT, budget] = run.t + total, 1.0
+    run.t_next = t
+    for i in range(n):
+        v[12, i] = v[1, i]
     if not t < min(run.t_stop, run.t_break, run.t_pause) or (
         run.row < len(w.times) and t >= w.times[run.row]
     ):
         return False
     call(run.watched, t, v[Y_NEXT], w.inputs, w.watch[ARGUMENTS])
-    is_plain = margin(w, w.watch[ARGUMENTS], False) >= 0
+    is_plain = margin(w, w.watch[ARGUMENTS], False) >= 0 and coarseness(w, False) <= 1
     for i in range(n):
         is_plain &= v[LOW, i] <= v[Y_NEXT, i] <= v[HIGH, i]
     if is_plain:

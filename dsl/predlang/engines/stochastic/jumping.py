@@ -86,7 +86,7 @@ def _burst(w: Workspace, s: Simulator) -> bool:
 def _stop(w: Workspace, s: Simulator) -> None:
     run, plan, y, arguments = w.run[0], s.plan[0], w.vectors[Y], w.watch[ARGUMENTS]
     if not run.stopped:
-        if run.started and run.t >= plan.t_switch:
+        if run.started and run.t + instant(w, run.t) >= plan.t_switch:
             _pass_switch(w)
         settle(w)
         plan.events += 1
@@ -112,10 +112,11 @@ def _stop(w: Workspace, s: Simulator) -> None:
 def _pass_switch(w: Workspace) -> None:
     """Rounding may have left the time a hair short of the edge."""
     run, arguments = w.run[0], w.watch[ARGUMENTS]
-    hair = max(EPS * abs(run.t), 1e-30)
+    hair, latest = max(EPS * abs(run.t), 1e-30), run.t_stop + instant(w, run.t)
     for _ in range(20):
         call(run.watched, run.t, w.vectors[Y], w.inputs, arguments)
-        if margin(w, arguments, False) < 0 or run.t >= run.t_stop:
+        left = margin(w, arguments, False)
+        if left < 0 or run.t >= (latest if left > 0 else run.t_stop):
             break
-        run.t, hair = min(run.t + hair, run.t_stop), 2 * hair
+        run.t, hair = min(run.t + hair, latest), 2 * hair
     mark_crossed(w, arguments)

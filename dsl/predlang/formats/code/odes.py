@@ -89,6 +89,7 @@ class Odes:
             lasts = self._delays.before_start(group.duration, start)
             idle |= {x: sympy.S.One for row in group.shares for x in row}
             idle |= {x.named("fresh"): sympy.S.Zero for x in group.ledgers}
+            idle[group.lead] = sympy.S.Zero
             self._starts |= {} if group.is_constant else {group.age: lasts}
             self._befores[ledger.named("recruits")] = start_of(ledger.state) / lasts
             self._befores |= {group.exposure: sympy.S.Zero, group.speed: 1 / lasts}

@@ -13,7 +13,9 @@ from predlang.native.emitter import Emitter
 from predlang.native.stepper.system import Earlier, Slot, System, Tableau
 
 _TINY = 1e-280  # a state that falls below this needs the care of the full solver
+_REACHED = 1e-12  # an edge is, by a step that leaves this share of the way to it
 _SPREAD_STAGES = (5, 9, 10)  # accurate ones, at 1/3, 3/5 and 6/7 of the step
+_PEAK_STAGES = (0, 5, 9, 12)
 
 
 class _Stage(NamedTuple):
@@ -49,8 +51,14 @@ class Step:
         rows = (system.rows(x) for x in _Stage._fields)
         self._stages = [_Stage(*([code.load("%s", at) for at in some] for some in rows))]
 
+    def _emitter(self, t: Value, y: list[Value]) -> Callable[[Expr], Value]:
+        return _Emitter(self, dict(zip(self.system.variables, y, strict=True)) | {TIME: t}).value
+
+    def _time_of(self, stage: int, h: Value) -> Value:
+        return self.code.call("fmuladd", constant(self._tableau.times[stage]), h, self._t)
+
     def _evaluated(self, t: Value, y: list[Value]) -> _Stage:
-        emit = _Emitter(self, dict(zip(self.system.variables, y, strict=True)) | {TIME: t}).value
+        emit = self._emitter(t, y)
         return _Stage(y, [*map(emit, self.system.slopes)], [*map(emit, self.system.kinks)])
 
     def _keep(self, stage: _Stage, choose: Callable[[Value, Value], Value]) -> None:
@@ -71,7 +79,7 @@ class Step:
     def _add_stages(self, last: int, h: Value) -> None:
         c, first = self.code, self._stages[0].y
         for stage in range(len(self._stages), last + 1):
-            weights, share = self._tableau.weights[stage], constant(self._tableau.times[stage])
+            weights = self._tableau.weights[stage]
             # The newest slopes come in last, since all else can be done while waiting for them.
             older, newest = weights[: stage - 1], c.product(h, constant(weights[stage - 1]))
             y = [c.call("fmuladd", h, self._combined(older, at), x) for at, x in enumerate(first)]
@@ -79,7 +87,7 @@ class Step:
                 c.call("fmuladd", newest, *pair)
                 for pair in zip(self._stages[-1].slopes, y, strict=True)
             ]
-            self._stages.append(self._evaluated(c.call("fmuladd", share, h, self._t), y))
+            self._stages.append(self._evaluated(self._time_of(stage, h), y))
 
     def _most(self, *values: Value, relation: str = "ogt") -> Value:
         c = self.code
@@ -101,7 +109,21 @@ class Step:
         last = self._stages[12]
         probe = c.sum(*errors, *last.y, *last.slopes, *last.kinks)
         is_finite = c.test("olt", c.call("fabs", probe), constant(1e300))
-        return c.select(is_finite, self._most(ZERO, *errors), constant(math.inf))
+        worst = self._most(ZERO, *errors, self._coarseness(h))
+        return c.select(is_finite, worst, constant(math.inf))
+
+    def _coarseness(self, h: Value) -> Value:
+        """How badly the step resolves the peaks, to the 16th power like a squared error."""
+        c, ratios = self.code, [ZERO]
+        if not self.system.peaks:
+            return ZERO
+        emitters = [self._emitter(self._time_of(x, h), self._stages[x].y) for x in _PEAK_STAGES]
+        for peak in self.system.peaks:
+            arguments, widths = ([emit(x) for emit in emitters] for x in peak)
+            spread = c.minus(self._most(*arguments), self._least(*arguments))
+            room = c.product(constant(self._tableau.most_widths), self._least(*widths))
+            ratios.append(c.select(c.test("ogt", room), c.over(spread, room), ZERO))
+        return functools.reduce(lambda x, _: c.product(x, x), range(4), self._most(*ratios))
 
     def _share_before_a_kink(self, h: Value) -> Value:
         """1 unless a kink lies so far within the step that it spoils the result."""
@@ -175,7 +197,8 @@ class Step:
 
     def _fails(self, is_accepted: Value, wanted: Value, steps: Value) -> Value:
         c, last = self.code, self._stages[12]
-        faults = [c.test("olt", x) for x in last.kinks[: self.system.edges]]
+        edges = [*zip(self._stages[0].kinks, last.kinks, strict=True)][: self.system.edges]
+        faults = [c.test("olt", x, c.product(constant(_REACHED), before)) for before, x in edges]
         for size in (c.call("fabs", x) for x in last.y):
             faults.append(c.join("and", c.test("ogt", size), c.test("olt", size, constant(_TINY))))
         shortest = c.call("fmuladd", constant(1e-13), c.call("fabs", self._t), constant(1e-40))

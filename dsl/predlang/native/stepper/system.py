@@ -9,6 +9,7 @@ from sympy import Expr
 
 from predlang.model.functions import Opaque
 from predlang.native.layout import Layout
+from predlang.views.peaks import Peak
 
 
 class Earlier(Opaque):
@@ -38,6 +39,7 @@ class Tableau:
     weights: np.ndarray
     errors: np.ndarray
     dense: np.ndarray
+    most_widths: float  # of a peak, that its argument may cover in one step
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class System:
     slopes: Sequence[Expr]
     kinks: Sequence[Expr]  # the edges come first
     edges: int
+    peaks: Sequence[Peak]
     lags: Sequence[Expr]
     report: Sequence[Expr]
     formulas: Mapping[Expr, Expr]
