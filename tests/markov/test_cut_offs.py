@@ -12,10 +12,49 @@ RESET = "view markov; state s = 1; s' = s; param k = 3; event reset at k { s = 1
 
 
 def test_a_second_peak_beyond_a_deep_valley():
-    row = steady(COUNT + "flow i: -> N at if N < 40 then 5 else 300; flow d: N -> at N")
+    with pytest.warns(predlang.PredWarning, match="second peak near N = 300"):
+        row = steady(COUNT + "flow i: -> N at if N < 40 then 5 else 300; flow d: N -> at N")
     n = np.arange(900)
     law = special.softmax(np.append(0, np.log(np.where(n < 40, 5, 300) / (n + 1)).cumsum()))
     assert row.N == close(law @ np.arange(901), rel=1e-9)
+
+
+BUDWORM = (
+    "view markov; param K = 20; state N = 0.5 in 0..inf; flow in_: -> N at 0.01 + 0.45*N\n"
+    "flow out: N -> at 0.45*N^2/K + N^2/(1 + N^2)\n"
+)
+
+
+def budworm_mean(size, K=20):
+    n = np.arange(2 * K * size) / size
+    births, deaths = 0.01 + 0.45 * n[:-1], (0.45 * n**2 / K + n**2 / (1 + n**2))[1:]
+    return special.softmax(np.append(0, np.log(births / deaths).cumsum())) @ n
+
+
+@pytest.mark.parametrize("size", [300, 1000])
+def test_a_second_peak_far_beyond_the_cut_off(size):
+    with pytest.warns(predlang.PredWarning, match="so hard to reach"):
+        assert steady(BUDWORM, size=size).N == close(budworm_mean(size), rel=1e-8)
+
+
+def test_a_far_peak_that_holds_no_probability_needs_no_warning():
+    assert steady(BUDWORM, size=1000, set="K=8").N == close(budworm_mean(1000, 8), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        COUNT + "flow i: -> N at 2 + N^2/200; flow d: N -> at N",
+        COUNT + "window w every 1 from 0 to 0.5; flow d: N -> at N\n"
+        "flow i: -> N at w*(4 + 2e6*N^4/(3e3^4 + N^4))",
+        "view markov; state s = 0.5 in 0..inf; clearing s at s\n"
+        "capture k at 10 + 1000*s^8/(20^8 + s^8) adds 0.05 to s",
+    ],
+    ids=["without end", "window", "density"],
+)
+def test_a_far_peak_that_cannot_be_weighed_is_pointed_out(text):
+    with pytest.warns(predlang.PredWarning, match="cannot be weighed"):
+        steady(text)
 
 
 def test_a_fast_mode_does_not_hide_the_loss_of_a_slow_count():

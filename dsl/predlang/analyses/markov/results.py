@@ -8,9 +8,10 @@ import numpy as np
 
 from predlang.analyses.markov.program import MarkovProgram
 from predlang.analyses.table import Column, Role, column_for, own_name
-from predlang.analyses.wording import value_of
+from predlang.analyses.wording import situation, value_of
 from predlang.diagnostics import Diagnostic
 from predlang.engines.markov.problem import Solution
+from predlang.engines.markov.rules import Floats
 from predlang.model.quantities import State
 
 
@@ -83,6 +84,8 @@ def notes(program: MarkovProgram, solution: Solution, has_counts: bool) -> Itera
     if solution.is_cut_short:
         message = f"a probability of {answer.lost.sum():.1e} lies beyond the cut-offs"
         yield Diagnostic("W601", message)
+    if solution.far_peak is not None:
+        yield _of_a_far_peak(program, solution.far_peak, solution.is_far_peak_weighed)
     if solution.bins is None:
         shares = np.max([reading.undefined for reading in answer.readings], axis=0)
         yield from _undefined(program, shares, has_counts)
@@ -90,6 +93,21 @@ def notes(program: MarkovProgram, solution: Solution, has_counts: bool) -> Itera
         places = ", ".join(value_of(state, x) for x in solution.atoms)
         message = f"part of the probability sits exactly at {places}"
         yield Diagnostic("W601", f"{message}; it is spread over that row's bin", state.span)
+
+
+def _of_a_far_peak(program: MarkovProgram, peak: Floats, is_weighed: bool) -> Diagnostic:
+    where = situation(program.model.states, np.array([float(f"{x:.2g}") for x in peak]))
+    if is_weighed:
+        message = (
+            f"the long run includes a second peak near {where}, which is so hard to reach from"
+            " the start that no real population would get there"
+        )
+        return Diagnostic("W601", message, hint="`pred run` shows what happens until then")
+    message = (
+        f"from far beyond the cut-offs the drift leads to {where} or further; that peak cannot"
+        " be weighed, so these values hold only until chance takes the states there"
+    )
+    return Diagnostic("W601", message, hint="start there to see it, or lower --size")
 
 
 def _undefined(

@@ -21,7 +21,8 @@ def with_distribution(trials: Trials, solution: Solution, column: int) -> Soluti
         rtol = trials.problem.rtol or 10 * trials.rtol
         space = space.on(space.mesh.through(edges))
         found = trials.halved(space, Histogram(column, edges), rtol, _against_the_highest)
-        return replace(found, bins=edges, atoms=atoms, is_cut_short=solution.is_cut_short)
+        solution = replace(solution, answer=found.answer, space=found.space, rtol=rtol)
+        return replace(solution, bins=edges, atoms=atoms)
     values = np.unique(space.roster.rows[:, column])
     edges = np.concatenate([[-np.inf], (values[1:] + values[:-1]) / 2, [np.inf]])
     answer = trials.answer(space, Histogram(column, edges, space.is_exact))

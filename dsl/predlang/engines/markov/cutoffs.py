@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from predlang.engines.markov.chain import mover_at, outcomes
+from predlang.engines.markov.drift import Drift
 from predlang.engines.markov.problem import Solution
-from predlang.engines.markov.questions import MOST_LOST
+from predlang.engines.markov.questions import MOST_LOST, Answer
 from predlang.engines.markov.reading import Reading
 from predlang.engines.markov.roster import Extent
 from predlang.engines.markov.rules import Cause, Fault, Flags, Floats
@@ -17,6 +18,7 @@ _FAR = 1e4  # times the first reach; a bound beyond that may be cut off too
 _WIDEST_SPAN = 1e11  # times the start or a jump; a mesh any wider could not tell those from 0
 _MOST_ROUNDS = 60
 _MOST_GROWN = 600_000
+_PAST_A_PEAK = 1.5  # times its distance from the start
 _DIVERGES = 0.2  # a relative change, on doubling a cut-off, that is no longer a mere error
 
 
@@ -58,18 +60,34 @@ class CutOffs:
         return np.where(sides, np.maximum(factor * reach, self._step[:, None]), reach)
 
     def solution(self) -> Solution:
-        reach, doubt = self._first_reach(), 0.0
-        earlier, latest = None, self._trials.within(self._extent(reach))
+        reach = self._first_reach()
+        near, reach = self._widened(self._trials.within(self._extent(reach)), reach, False)
+        if near.is_cut_short:
+            return near
+        if len(peaks := self._far_peaks(near)):
+            wide = np.maximum(reach, self._reach_past(peaks))
+            if (wider := self._if_it_matters(near, wide)) is None:
+                return replace(near, far_peak=peaks[0])
+            if wider is not near:
+                found, _ = self._widened(wider, wide, True)
+                return replace(found, far_peak=peaks[0], is_far_peak_weighed=True)
+        return self._widened(near, reach, True)[0]
+
+    def _widened(
+        self, latest: Solution, reach: Floats, looks_beyond: bool
+    ) -> tuple[Solution, Floats]:
+        """With the cut-offs moved out until next to nothing meets them, and their reach then."""
+        earlier, doubt = None, 0.0
         for _ in range(_MOST_ROUNDS):
             lost, size = latest.answer.lost.reshape(-1, 2), len(latest.space.mass)
             sides, change = lost > self._negligible(latest), 0.0
             if not sides.any():
-                sides = lost > 0
+                sides = (lost > 0) & looks_beyond
                 change = self._change_beyond(latest, reach, sides, doubt > 0)
                 # A density's heavy tail would sink into rounding error before it stopped mattering.
                 is_heavy = 0 < doubt / 4 < change < _DIVERGES
                 if not change or (is_heavy and not latest.space.is_exact):
-                    return replace(latest, answer=latest.answer.with_error(change))
+                    return replace(latest, answer=latest.answer.with_error(change)), reach
             doubt = change
             reach = self._grown(reach, sides, 4 if lost.max() > 0.01 and size < 2000 else 2)
             if size > _MOST_GROWN or (sides & (reach > self._widest)).any():
@@ -81,7 +99,40 @@ class CutOffs:
                 if fault.cause is not Cause.TOO_MANY_STATES or is_declared:
                     raise
                 break
-        return self._cut_short(latest, earlier)
+        return self._cut_short(latest, earlier), reach
+
+    def _far_peaks(self, solution: Solution) -> Floats:
+        """The furthest first."""
+        law, none = solution.answer.law, np.zeros((0, self._rules.identity))
+        sides = solution.answer.lost.reshape(-1, 2) > 0
+        if law is None or not sides.any() or np.count_nonzero(law[1]) == 1:
+            return none
+        drift = Drift(self._rules, solution.extent, self._trials.question.lasting, law)
+        try:
+            found = drift.far_rests(sides)
+        except Fault:  # formulas need not hold so far from where the probability is
+            return none
+        return found[np.argsort(-np.abs(found / self._step).sum(axis=1))]
+
+    def _reach_past(self, peaks: Floats) -> Floats:
+        ends = np.column_stack([peaks.min(axis=0), peaks.max(axis=0)])
+        steps = _PAST_A_PEAK * (ends - self._origins) * [-1, 1] / self._step[:, None]
+        return np.ceil(steps) * self._step[:, None]  # so that the cut-offs are whole numbers
+
+    def _if_it_matters(self, solution: Solution, reach: Floats) -> Solution | None:
+        """The solution within wider cut-offs, or the same if they change nothing, or no telling."""
+        extent = self._extent(reach)
+        grains = np.where(self._rules.grains > 0, self._rules.grains, np.inf)
+        size = np.prod(1 + (extent.high - extent.low) / grains)
+        if size > _MOST_GROWN or not solution.answer.weighs_peaks:
+            return None
+        try:
+            wider = self._trials.within(extent)
+        except Fault:
+            return None
+        if self._change(solution, wider.answer):
+            return wider
+        return solution if wider.answer.weighs_peaks else None
 
     def _negligible(self, solution: Solution) -> float:
         """Less than this could not move a mean, even if it sat where its function is largest."""
@@ -96,7 +147,7 @@ class CutOffs:
     ) -> float:
         """How much wider cut-offs change the answer, or 0 if that is too little to matter.
 
-        In the long run, a second peak or a heavy tail can lie beyond a point that is seldom met.
+        In the long run, a heavy tail can lie beyond a point that is seldom met.
         """
         foresight, size = self._trials.question.foresight, len(solution.space.mass)
         dimensions = np.count_nonzero(sides.any(axis=1))
@@ -108,6 +159,9 @@ class CutOffs:
             wider = self._trials.within(extent).answer
         except Fault:  # formulas need not hold so far from where the probability is
             return 0.0
+        return self._change(solution, wider)
+
+    def _change(self, solution: Solution, wider: Answer) -> float:
         change = solution.answer.difference(wider, _with_growing_tails)
         return change * (change > solution.rtol + solution.answer.error + wider.error)
 

@@ -1,6 +1,7 @@
 """The state that repeats under windows and endless schedules."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -34,14 +35,15 @@ class Cycle:
             x for x in schedule.legs(closing, self._opening) if x.start < closing - 1e-12 * period
         ]
         self._first = sum(leg.start < self._opening - 1e-12 * period for leg in self.legs)
+        self.lasting = self.legs[self._first :]
 
     def answer(self, walk: Walk, reader: Reader) -> Answer:
         lumps, walk.lumps = walk.lumps, None
         for leg in self.legs[: self._first]:
             walk.cross([leg])
             walk.normalise()
-        legs, start = self.legs[self._first :], walk.p
-        if walk.space.is_exact and len(start) <= _MOST_DENSE:
+        legs, start = self.lasting, walk.p
+        if is_dense := walk.space.is_exact and len(start) <= _MOST_DENSE:
             walk.p, passed, multipliers = self._dense(walk)
         else:
             walk.p, passed, multipliers = self._krylov(walk)
@@ -51,9 +53,11 @@ class Cycle:
         lost, walk.p = walk.lost + passed, law
         if lost.sum() > MOST_LOST:  # the cut-offs must move first
             return Answer([walk.read(reader, legs[0].moment)], lost)
+        sample = walk.space.sample(law, legs[0].moment)
+        answer = Answer([], lost, multipliers, law=sample, weighs_peaks=is_dense)
         if not self._phases:
             reading, error = average(walk, reader, legs)
-            return Answer([reading], lost, multipliers, error)
+            return replace(answer, readings=[reading], error=error)
         if lumps:
             walk.lumps = lumps
             lumps.forget()
@@ -64,12 +68,12 @@ class Cycle:
         )
         visits = walk.visits(self._schedule, legs, list(self._opening + phases))
         readings = [walk.read(reader, moment) for moment in visits]
-        return Answer([readings[at] for at in order], lost, multipliers)
+        return replace(answer, readings=[readings[at] for at in order])
 
     def _dense(self, walk: Walk) -> tuple[Floats, Floats, list[float]]:
         size, space = len(walk.p), walk.space
         day, escapes, is_given = np.eye(size), np.zeros((len(walk.lost), size)), False
-        for leg in self.legs[self._first :]:
+        for leg in self.lasting:
             for instant in leg.instants:
                 operator = space.instant(instant)
                 escapes += operator.tallies[walk.counts :] @ day
@@ -86,7 +90,7 @@ class Cycle:
         return law, passed, (moduli[1:] / moduli[0]).round(14).tolist()
 
     def _krylov(self, walk: Walk) -> tuple[Floats, Floats, list[float]]:
-        legs, law = self.legs[self._first :], walk.p
+        legs, law = self.lasting, walk.p
 
         def one_period(p: Floats) -> tuple[Floats, Floats]:
             probe = Walk(walk.space, walk.stepper, p, 0 * walk.tallies, walk.counts)

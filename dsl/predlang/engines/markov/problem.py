@@ -30,5 +30,7 @@ class Solution:
     extent: Extent
     rtol: float
     is_cut_short: bool = False  # the cut-offs could not be moved far enough
+    far_peak: Floats | None = None  # identifying columns of a peak that is very hard to reach
+    is_far_peak_weighed: bool = False  # or else the answer leaves it out
     bins: Floats | None = None  # the values of a discrete state, or edges for the continuous one
     atoms: Floats | None = None  # the values at which the continuous state has a point mass

@@ -10,11 +10,12 @@ from predlang.engines.markov import limit
 from predlang.engines.markov.lumps import Lumps
 from predlang.engines.markov.reading import Reader, Reading
 from predlang.engines.markov.rules import Cause, Fault, Floats, Instant, Moment
-from predlang.engines.markov.space import Space
+from predlang.engines.markov.space import Space, reached
 from predlang.engines.markov.stepping import Passage, Stepper
 from predlang.engines.markov.timeline import Leg, Schedule
 
 MOST_LOST = 1e-6  # with more beyond the cut-offs, there is no result
+_TRACE = 1e-300
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Answer:
     work: int = 0
     running: float = 1.0  # the share that has not stopped
     duration: float = 0.0  # the mean time for which they ran, where that is asked
+    law: tuple[Floats, Floats] | None = None  # in the long run: rows, and their probabilities
+    weighs_peaks: bool = False  # rightly, however deep the valley between them
 
     def difference(
         self, other: "Answer", measure: Callable[[Reading, Reading], float] = Reading.difference
@@ -114,6 +117,7 @@ class Question(Protocol):
     legs: list[Leg]
     rtol: float  # what a density should reach
     foresight: int  # the states worth solving for, to see what lies beyond the cut-offs
+    lasting: list[Leg]  # those that go on for ever
 
     def answer(self, walk: Walk, reader: Reader) -> Answer: ...
 
@@ -123,6 +127,7 @@ class Course:
 
     def __init__(self, schedule: Schedule, times: Sequence[float]) -> None:
         self._schedule, self._times, self.legs = schedule, times, schedule.legs(times[-1])
+        self.lasting: list[Leg] = []
 
     def answer(self, walk: Walk, reader: Reader) -> Answer:
         visits = walk.visits(self._schedule, self.legs, self._times)
@@ -135,6 +140,7 @@ class Stationary:
     def __init__(self, schedule: Schedule, copies: int) -> None:
         self.legs, self._copies = schedule.legs(schedule.last_change), copies
         self.foresight = 2000 if len(self.legs) < 20 else 200  # each leg is crossed again
+        self.lasting = self.legs[-1:]
 
     def answer(self, walk: Walk, reader: Reader) -> Answer:
         walk.lumps = None
@@ -149,4 +155,7 @@ class Stationary:
         else:
             walk.p, passed = limit.of_density(space, operator.matrix, walk.p, escapes)
         lost = walk.lost + passed + np.abs(operator.brink @ walk.p)
-        return Answer([walk.read(reader, moment)] * self._copies, lost)
+        # However seldom a cut-off is met, what lies beyond it may hold on to all that passes.
+        lost += _TRACE * (abs(operator.brink) @ reached([operator.matrix], walk.p > 0) > 0)
+        readings, law = [walk.read(reader, moment)] * self._copies, space.sample(walk.p, moment)
+        return Answer(readings, lost, law=law, weighs_peaks=space.is_exact)
