@@ -106,3 +106,26 @@ def test_formulas_are_typeset(pred, tmp_path):
     )
     subprocess.run(["pdflatex", "-halt-on-error", "page"], check=True, capture_output=True)
     assert r"N &= \frac{m}{a (e - h m)}" in (tmp_path / "e.tex").read_text()
+
+
+def test_an_invader_meets_the_cycle_of_residents_that_do_not_rest():
+    """After Armstrong & McGehee (1980). The mean of R over the cycle is SciPy's."""
+    model = predlang.parse(
+        """param K = 300
+        state R = 100 in 0..inf; state N1 = 10 in 0..inf; state N2 = 1 in 0..inf
+        R' = 0.1*R*(1 - R/K) - 0.5*R*N1/(R + 50) - 0.003*R*N2
+        N1' = N1*(0.15*R/(R + 50) - 0.1); N2' = N2*(0.00099*R - 0.11)"""
+    )
+    with pytest.warns(predlang.PredWarning, match=r"cycle, and `N2` invades .* \+0\.0243") as seen:
+        model.equilibria(symbolic=True)
+    assert len(seen) == 1
+    assert model.set(K=200).equilibria(symbolic=True).diagnostics == ()
+
+
+def test_no_invader_meets_residents_on_their_allee_threshold():
+    model = predlang.parse(
+        "state N = 1 in 0..inf; state P = 1 in 0..inf\n"
+        "N' = N*(N - 0.2)*(1 - N) - N*P; P' = (N - 0.7)*P"
+    )
+    with pytest.warns(predlang.PredWarning, match="`only N` hold at an equilibrium that is itself"):
+        model.equilibria(symbolic=True)

@@ -10,6 +10,7 @@ from sympy import Expr
 
 from predlang.analyses.equilibria.closed_form import SECONDS, Setting
 from predlang.analyses.equilibria.derivation import Line, derived
+from predlang.analyses.equilibria.residents import restless
 from predlang.analyses.equilibria.survey import Equilibrium, Survey
 from predlang.analyses.symbolic.budget import within
 from predlang.analyses.symbolic.elimination import Point
@@ -48,6 +49,9 @@ class Formulas:
                 labels[label] += 1
                 label += f" {labels[label]}" * (labels[label] > 1)
                 rows += [(label, line) for line in lines]
+                is_invaded = any(x.name.startswith(("invasion(", "R0(")) for x in lines)
+                if is_invaded and one.is_feasible and one.is_unstable_within():
+                    notes.append(restless(self._model, one, label, values, cancelled))
         if any(line.formula is None for _, line in rows):
             message = "where no closed form was found in time, the formula is `numeric`"
             notes.append(Diagnostic("W601", message, hint="fixing params with --set may give one"))

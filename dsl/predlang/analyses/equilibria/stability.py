@@ -17,6 +17,7 @@ from predlang.native.layout import Layout
 from predlang.views.rest import Rest, without_lags
 
 _NUDGE, _HAIR, _MOST_MOMENTS = 1e-9, 1e-40, 120
+_ABSENT = 1e-9  # of the largest part of an eigenvector
 _LAST_DIGIT, _BLURRED = 4e-16, 1e-4
 
 
@@ -98,6 +99,15 @@ class Linearisation:
         linear = self._linear(search, self._point(search, self._with_lagged(search, x)))
         matrix, is_algebraic, _ = linear.equations(linear.roots(True)[1] or _MOST_MOMENTS)
         return hopf.modes(matrix, is_algebraic, root)[0][: len(x)]
+
+    def is_unstable_within(self, search: Search, x: Floats) -> bool:
+        """Whether a departure grows in which the absent states stay absent."""
+        spectrum = self.at(search, x, all_unstable=True)
+        for root in spectrum.roots[spectrum.signs > 0]:
+            shares = np.abs(self.mode(search, x, root)) / np.where(x, np.abs(x), search.scale)
+            if not (shares[x == 0] > _ABSENT * shares.max()).any():
+                return True
+        return False
 
     def lyapunov(self, search: Search, x: Floats, frequency: float) -> float:
         """Undefined if a lag follows the state, which a belt describes to first order only."""

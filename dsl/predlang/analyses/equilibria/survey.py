@@ -1,7 +1,7 @@
 """All equilibria of a model at one set of values, each with its stability."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +32,7 @@ class Equilibrium:
     is_feasible: bool
     is_held: bool  # by the range of a state
     stability: Spectrum
+    is_unstable_within: Callable[[], bool]  # even while the absent states stay absent
 
 
 class System(RestSystem):
@@ -47,7 +48,9 @@ class System(RestSystem):
             self.states_of(search.with_bound(x)),
             self.report(search.t, x, search.inputs),
         )
-        return Equilibrium(states, reported, search.is_feasible(x), bool(self.rest.held), stability)
+        within = functools.partial(self.linearisation.is_unstable_within, search, x)
+        is_feasible, is_held = search.is_feasible(x), bool(self.rest.held)
+        return Equilibrium(states, reported, is_feasible, is_held, stability, within)
 
 
 class Survey:
