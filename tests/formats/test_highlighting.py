@@ -31,7 +31,7 @@ group group = {time , set , part }
 w[group] = {time : 1,
   set : 2, else: 0}
 population population { stage lasts = as lasts lasts as fixed; stage stage = 1 }
-replace stage as = 1 lasts 2
+replace stage as = 1 lasts 2 as erlang(as + lasts)
 window every every every from 0 to 1
 event on when not stop or do and let on on, every { stop = 1; do do; let let = 1; stop }
 event every every on { use ~ gamma(1, 2); do += 1 }

@@ -97,6 +97,12 @@ def test_erlang_substages():
     }
 
 
+def test_a_param_for_the_number_of_substages_is_printed_by_name():
+    model = predlang.parse(BUG + "param k = 3; use durations = erlang(k)")
+    assert formulas(model)["M_J"] == "k/6*n_J[k]"
+    assert r"\sum_{j = 1}^{k} n_{J,j}" in model.latex()
+
+
 @pytest.mark.parametrize(
     ("process", "recruitment", "loss"),
     [

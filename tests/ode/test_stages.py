@@ -1,6 +1,7 @@
 """Life stages, against closed forms and a scheme that follows each cohort."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -15,6 +16,51 @@ FIXED = "use durations = fixed\n"
 def test_a_release_matures_after_a_gamma_time(k):
     found = run(LINE + "event release on 1 { E += 10 }", times=[5], use=f"durations=erlang({k})")
     assert found.E[0] == close(10 * stats.gamma(k, scale=4 / k).sf(4))
+
+
+def surviving(k):
+    """Of 10 that enter a stage of mean duration 4, after that time."""
+    return 10 * stats.gamma(k, scale=4 / k).sf(4)
+
+
+SHAPED = "param k = 3; event release on 0 { E += 10 }\n" + LINE
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        (SHAPED.replace("lasts d", "lasts d as erlang(k)"), {}),
+        (SHAPED + "use durations = erlang(k)", {}),
+        (SHAPED, {"use": "durations=erlang(k)"}),
+        (SHAPED + "param cv = 1/sqrt(k); use durations = erlang(1/cv^2)", {}),
+    ],
+)
+def test_a_param_may_set_the_number_of_substages(text, flags):
+    assert run(text, times=[4], set="k=5", **flags).E[0] == close(surviving(5))
+    swept = run(text, times=[4], vary="k=1,2,7", **flags)
+    assert list(swept.E) == close([*map(surviving, (1, 2, 7))])
+
+
+def test_each_member_may_have_its_own_number_of_substages():
+    text = """group g = {a, b}; param k[g] = {1, 6}
+        population p[i in g] { stage E = 0 lasts 4 as erlang(k[i]) }
+        event release[i in g] on 0 { E[i] += 10 }"""
+    assert list(run(text, times=[4]).iloc[0, 1:]) == close([surviving(1), surviving(6)])
+
+
+def test_the_number_of_substages_is_part_of_the_shape():
+    model = predlang.parse(SHAPED + "use durations = erlang(k); observe E ~ normal(E, 1)")
+    assert list(model.sensitivity(until=4, final=True).table.parameter) == ["d"]
+    data = pd.DataFrame({"t": [1, 2, 3], "E": [9, 8, 6]})
+    assert "whole values" in failure(model.fit, data, free="k").message
+
+
+@pytest.mark.parametrize(
+    ("count", "code"), [("k - 3", "E207"), ("k/2", "E207"), ("A", "E208"), ("q", "E204")]
+)
+def test_a_number_of_substages_that_cannot_be(count, code):
+    problem = failure(predlang.parse, f"{SHAPED}use durations = erlang({count})")
+    assert (problem.code, problem.span.text) == (code, count)
 
 
 def test_a_release_into_a_fixed_stage_moves_on_all_at_once():

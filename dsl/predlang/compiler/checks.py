@@ -35,8 +35,8 @@ def _misplaced_statistics(model: Model) -> Iterator[Diagnostic]:
 def _require_few_substages(model: Model) -> None:
     count = len(model.quantities) + len(model.processes)
     for state in model.states:
-        if state.stage and state.stage.duration is not None and (k := state.stage.law.argument):
-            if k > limits.MOST_SUBSTAGES:
+        if state.stage and state.stage.duration is not None and state.stage.law.argument:
+            if (k := state.stage.substages) > limits.MOST_SUBSTAGES:
                 message = f"`{state.stage.law}` has more than {limits.MOST_SUBSTAGES:,} substages"
                 raise fault("E106", message, state.stage.law.span, "use `fixed`")
             if (count := count + k) > limits.MOST_ELEMENTS:

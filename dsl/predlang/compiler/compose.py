@@ -12,7 +12,7 @@ from predlang.diagnostics import Diagnostic, ModelError, did_you_mean, fault, li
 from predlang.diagnostics.limits import MOST_ERRORS
 from predlang.model.model import Choice
 from predlang.syntax import statements as s
-from predlang.syntax.nodes import walk
+from predlang.syntax.nodes import Number, walk
 
 DURATIONS = "durations"
 LAWS = ("exponential", "erlang(4)", "fixed")
@@ -132,7 +132,8 @@ def _law(changes: list[Change], stage: str) -> s.Pick:
 
 
 def check_law(pick: s.Pick) -> list[Diagnostic]:
-    if str(pick) in ("exponential", "fixed") or (pick.option == "erlang" and pick.argument):
+    is_erlang = pick.option == "erlang" and pick.argument not in (None, Number("0"))
+    if is_erlang or str(pick) in ("exponential", "fixed"):
         return []
     hint = "write `exponential`, `fixed`, or `erlang(k)` with a whole k from 1"
     return [Diagnostic("E301", f"`{pick}` is not a kind of duration", pick.span, hint)]

@@ -122,7 +122,21 @@ def _stage(context: Context, reader: Reader, element: Element, statement: s.Stag
         raise ModelError(*problems)
     duration = reader.time(statement.lasts) if statement.lasts else None
     home = element_name(statement.population.name.full, element.spot.key)
-    return Stage(home, duration, statement.law or context.composition.law(element.name))
+    law = statement.law or context.composition.law(element.name)
+    # The index variables of a stage mean nothing in a `use`.
+    return Stage(
+        home, duration, law, _substages(reader if statement.law else Reader(context, {}), law)
+    )
+
+
+def _substages(reader: Reader, law: s.Pick) -> int:
+    if (written := law.argument) is None:
+        return 1
+    what = "the number of substages"
+    if (count := reader.whole(reader.number(written), written.span, what)) < 1:
+        message = f"`{law.written}` is {count}, but {what} must be at least 1"
+        raise fault("E207", message, written.span, "change the value")
+    return count
 
 
 def population(context: Context, element: Element, statement: s.Population) -> Declared:

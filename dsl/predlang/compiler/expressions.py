@@ -244,14 +244,14 @@ class Expressions(UnitCheck):
         term = self.term(node, labels=True)
         return term.label or self.whole(self.as_number(term, node.span), node.span)
 
-    def whole(self, term: Term, span: Span) -> int:
+    def whole(self, term: Term, span: Span, what: str = "an index or a group's size") -> int:
         if term.expr.is_Integer and abs(term.expr.p) < 1e15:
             return int(term.expr)
-        self.context.require_constant(term.expr, span, "an index or a group's size")
+        self.context.require_constant(term.expr, span, what)
         value = self.context.shape(term.expr)
         if not abs(value) < 1e15 or abs(value - round(value)) > 1e-9:
             wanted = "a whole number" + " below 1e15" * (abs(value) >= 1e15)
-            message = f"`{span.text[:60]}` is {value:.12g}, but an index must be {wanted}"
+            message = f"`{span.text[:60]}` is {value:.12g}, but {what} must be {wanted}"
             raise fault("E207", message, span, "round it, or change the value")
         return round(value)
 

@@ -95,7 +95,8 @@ CATALOGUE = {
         "Wrong index",
         "name a member of the group",
         "An indexed name takes one member for each of its groups, and a list gives one value "
-        "for each member. An index is fixed before the run, so it cannot depend on a state.",
+        "for each member. An index is fixed before the run, so it cannot depend on a state. "
+        "An index, the size of a group and the k of `erlang(k)` are whole numbers.",
     ),
     "E208": Entry(
         "Not constant",

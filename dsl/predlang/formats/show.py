@@ -178,7 +178,8 @@ class _Show:
                 lasts = (
                     show(y.target)
                     + f" lasts {show(y.lasts)}" * bool(y.lasts)
-                    + f" as {y.law}" * bool(y.law)
+                    + (f" as {y.law.option}" if y.law else "")
+                    + (f"({show(y.law.argument)})" if y.law and y.law.argument else "")
                     for y in stages
                 )
                 return f"{head} {{ {'; '.join(lasts)} }}"

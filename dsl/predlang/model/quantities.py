@@ -53,6 +53,7 @@ class Stage:
     population: str
     duration: Expr | None
     law: Pick
+    substages: int  # the k of erlang(k), and otherwise 1
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,7 @@ from predlang.diagnostics import Span, fault
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 from predlang.syntax.characters import Plain, plain_signs
+from predlang.syntax.printer import as_text
 from predlang.syntax.trailing_units import Value, split_unit
 
 
@@ -181,10 +182,10 @@ class Builder(Transformer_NonRecursive[Token, Any]):
     def _choosing(self, name: n.Name, pick: s.Pick) -> s.Use:
         return s.Use(s.Target(name, span=name.span), pick)
 
-    def _pick(self, name: n.Name, number: n.Number | None) -> s.Pick:
-        if number and not (number.text.isdigit() and len(number.text) < 7):
-            raise fault("E301", f"`{number.text}` is not a whole number of steps", number.span)
-        return s.Pick(name.id, int(number.text) if number else None)
+    def _pick(self, name: n.Name, count: n.Expr | None) -> s.Pick:
+        if isinstance(count, n.Number) and not (count.text.isdigit() and len(count.text) < 7):
+            raise fault("E301", f"`{count.text}` is not a whole number of steps", count.span)
+        return s.Pick(name.id, count, as_text(count) if count else "")
 
     def _setting(self, target: s.Target, value: Value) -> s.Set:
         expr, unit = value

@@ -94,10 +94,11 @@ class Mode(Variable):
 @dataclass(frozen=True)
 class Pick(Node):
     option: str
-    argument: int | None = None
+    argument: Expr | None = None
+    written: str = ""  # the argument as text
 
     def __str__(self) -> str:
-        return self.option if self.argument is None else f"{self.option}({self.argument})"
+        return f"{self.option}({self.written})" if self.argument else self.option
 
 
 @dataclass(frozen=True)

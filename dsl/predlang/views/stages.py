@@ -22,7 +22,7 @@ def substages(state: State) -> int:
     """1 if age does not matter, k for erlang(k), and 0 for a fixed duration."""
     if not state.stage or state.stage.duration is None:
         return 1
-    return 0 if state.stage.law.option == "fixed" else state.stage.law.argument or 1
+    return 0 if state.stage.law.option == "fixed" else state.stage.substages
 
 
 def duration(state: State) -> Expr:

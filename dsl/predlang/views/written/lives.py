@@ -11,6 +11,7 @@ from predlang.model.values import Values
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 from predlang.syntax.printer import as_text
+from predlang.views.stages import substages
 from predlang.views.written.algebra import Reference, alike, product, substituted, total
 from predlang.views.written.balances import Push, rows
 from predlang.views.written.statements import Written
@@ -28,6 +29,7 @@ class Phase:
     after: Reference | None
     duration: n.Expr | None
     law: s.Pick
+    count: n.Expr  # of substages, as it is written
     compiled: tuple[State, ...]
 
     @property
@@ -40,7 +42,8 @@ class Phase:
 
     @property
     def substages(self) -> int:
-        return (self.law.argument or 1) if self.duration else 1
+        """The most that any member has."""
+        return max(1, *map(substages, self.compiled))
 
     @property
     def has_ages(self) -> bool:
@@ -63,8 +66,10 @@ def phases(written: Written, pushes: Sequence[Push] = ()) -> Iterator[Phase]:
             compiled = tuple(_compiled(written, stage.name, x) for x in indices)
             if compiled and compiled[0].stage:
                 before, after = (x and alike(x, row) for x in (order[place - 1], order[place + 1]))
-                duration = substituted(stage.lasts, written.bound_by(stage.target, row))
-                yield Phase(row, binders, before, after, duration, compiled[0].stage.law, compiled)
+                bound, law = written.bound_by(stage.target, row), compiled[0].stage.law
+                duration = substituted(stage.lasts, bound)
+                count = substituted(law.argument or _ONE, bound if stage.law else {})
+                yield Phase(row, binders, before, after, duration, law, count, compiled)
 
 
 def _compiled(written: Written, name: str, indices: Sequence[n.Expr]) -> State:

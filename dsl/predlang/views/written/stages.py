@@ -9,6 +9,7 @@ from predlang.model.values import Values
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 from predlang.views.refusals import unsolved
+from predlang.views.stages import substages
 from predlang.views.written import wording
 from predlang.views.written.algebra import Reference, product, substituted, total, words_in
 from predlang.views.written.balances import Balance, balances, pushes_of, terms
@@ -104,7 +105,7 @@ class Equations:
 
     def _chain(self, phase: Phase, recruits: n.Expr, losses: Terms) -> Iterator[Balance]:
         assert phase.duration
-        written, count = self._written, n.Number(str(phase.substages))
+        written, count = self._written, phase.count
         step, speed = self.symbols.letter("step"), per(count, phase.duration)
         loss = self._loss(phase, losses) if losses else None
 
@@ -124,7 +125,7 @@ class Equations:
             return Balance(part(index), (*phase.binders, *over), rate)
 
         yield balance(_ONE, recruits)
-        if phase.substages == 2:
+        if count == n.Number("2"):
             yield balance(count, product(speed, part(_ONE)))
         else:
             later = n.Binder(step, n.Range(n.Number("2"), count))
@@ -191,7 +192,7 @@ class Equations:
         for names, flow in self._traffic.links:
             own = [x for x in self._phases if x.name in names]
             is_fixed = own[0].is_fixed
-            if len({(x.is_fixed, x.substages) for x in own}) > 1 or (
+            if len({substages(y) for x in own for y in x.compiled}) > 1 or (
                 is_fixed
                 and len({y for x in own for y in durations(self._written, self._values, x)}) > 1
             ):

@@ -94,12 +94,12 @@ def individuals(phases: Sequence[Phase]) -> Iterator[Sentence]:
             continue
         over = [y for x in phase.binders for y in (", for ", x)] + [","] * bool(phase.binders)
         fate: Sentence = (" matures into ", phase.after) if phase.after else (" dies",)
-        speed = per(n.Number(str(phase.substages)), phase.duration)
+        speed = per(phase.count, phase.duration)
         when: Sentence = (" at rate ", speed)
         if phase.is_fixed:
             when = (" when its development, which runs from 0 at speed ", speed, ", reaches 1")
         elif phase.has_ages:
-            when = (f" after {phase.substages} substages, each of which it leaves at rate ", speed)
+            when = (" after ", phase.count, " substages, each of which it leaves at rate ", speed)
         yield ("Each individual in ", phase.state, *over, *fate, *when, ".")
     if any(x.has_ages for x in phases):
         yield (
