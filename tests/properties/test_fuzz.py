@@ -1,15 +1,16 @@
 """Damaged input gives a result or one of our own errors."""
 
-import contextlib
 import io
 import random
 import zipfile
+from itertools import cycle, islice
 
 import openpyxl
 import pytest
 
 import predlang
 from predlang.datafiles import read_sheet
+from predlang.diagnostics import fault
 from predlang.syntax.files import library_folder
 from properties.generators import seeds
 from properties.mutations import mangled, mutated
@@ -18,24 +19,45 @@ from support import failure, run
 pytestmark = pytest.mark.filterwarnings("ignore::predlang.PredWarning")
 
 MODELS = ("rosenzweig_macarthur", "ring", "blowflies", "feeding_trial", "patch_foraging")
+# About one mutant in six is valid. Of this many, chance leaves under that share once in 10,000.
+MUTANTS, LEAST_SHARE = 300, 0.07
 
 
-@contextlib.contextmanager
-def only_our_errors():
-    try:
-        yield
-    except predlang.PredError as problem:
-        assert str(problem).startswith("error[")
+def assert_some_get_through(attempt, mutants):
+    """The others must meet one of our errors. If all did, nothing behind the checks was tried."""
+    outcomes = []
+    for mutant in mutants:
+        try:
+            attempt(mutant)
+        except predlang.PredError as problem:
+            assert str(problem).startswith("error[")
+            outcomes.append(False)
+        else:
+            outcomes.append(True)
+    assert sum(outcomes) >= LEAST_SHARE * len(outcomes) > 0, "too few mutants were accepted"
 
 
-@pytest.mark.parametrize("seed", seeds(3))
+@pytest.mark.parametrize("seed", seeds(1))
 def test_models(seed):
+    def attempt(text):
+        model = predlang.parse(text)
+        model.show()
+        assert len(model.run(view="deterministic", until=0.01, final=True).table) == 1
+
     chance, texts = random.Random(seed), [predlang.library(name) for name in MODELS]
-    for text in texts * 2:
-        with only_our_errors():
-            model = predlang.parse(mutated(text, texts, chance))
-            model.show()
-            model.run(view="deterministic", until=0.01, final=True)
+    originals = islice(cycle(texts), MUTANTS)
+    assert_some_get_through(attempt, (mutated(text, texts, chance) for text in originals))
+
+
+@pytest.mark.parametrize("step", ["parse", "Model.run"])
+def test_refusing_every_model_does_not_pass(step, monkeypatch):
+    def refuse(*_, **__):
+        raise fault("E501", "refused")
+
+    monkeypatch.setattr(f"predlang.{step}", refuse)
+    monkeypatch.setitem(globals(), "MUTANTS", 20)
+    with pytest.raises(AssertionError, match="too few mutants"):
+        test_models(0)
 
 
 @pytest.mark.parametrize(
@@ -70,17 +92,24 @@ def workbook():
         return {name: archive.read(name) for name in archive.namelist()}
 
 
-@pytest.mark.parametrize("seed", seeds(2))
-def test_data_files(seed, tmp_path):
-    chance, path, parts = random.Random(seed), tmp_path / "data", workbook()
-    texts = [x.read_bytes()[:300] for x in sorted(library_folder().glob("*.csv"))]
-    for text in texts * 5:
+@pytest.mark.parametrize("seed", seeds(1))
+def test_text_files(seed, tmp_path):
+    def attempt(text):
         path.write_bytes(mangled(text.replace(b",", chance.choice([b",", b";", b" "])), chance))
-        with only_our_errors():
-            read_sheet(path).complete([0])[0][0].number()
-    for damaged in parts:
+        read_sheet(path).complete([0])[0][0].number()
+
+    chance, path = random.Random(seed), tmp_path / "data"
+    texts = [x.read_bytes()[:300] for x in sorted(library_folder().glob("*.csv"))]
+    assert_some_get_through(attempt, islice(cycle(texts), 2 * MUTANTS))
+
+
+@pytest.mark.parametrize("seed", seeds(2))
+def test_workbooks(seed, tmp_path):
+    def attempt(damaged):
         with zipfile.ZipFile(path, "w") as archive:
             for name, content in parts.items():
                 archive.writestr(name, mangled(content, chance) if name == damaged else content)
-        with only_our_errors():
-            read_sheet(path)
+        read_sheet(path)
+
+    chance, path, parts = random.Random(seed), tmp_path / "data", workbook()
+    assert_some_get_through(attempt, parts)
