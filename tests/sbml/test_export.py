@@ -168,6 +168,9 @@ MODELS = {
     "a harvest that empties a state": """
         time until 50; state N = 4 in 0..inf
         flow birth: -> N at N*(1 - N/10); flow harvest: N -> at 3""",
+    "rounding that is forgiven": """
+        param a = 0.3; param b = 0.1; param c = 2.1; param d = 0.7; state x = 0; x' = floor(a/b)
+        output f = ceil(c/d) + 10*floor(-c/d) + 100*round(a/(2*b)); output g = 1 + mod(a, b)""",
     "functions": """
         state x = 0.1; x' = 4/3 - x^(1/2); param lambda = 2; param μ = 0.3; param pi = 3
         output f = atan2(x - 1, 1 - t) + sign(x - 1)*cbrt(t - 4.05) + log(x, lambda) + asinh(μ*x)
@@ -179,6 +182,11 @@ MODELS = {
 def test_features(name):
     model = predlang.parse(MODELS[name])
     assert_simulates(simulator(model), course(model))
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_features_come_back(name, tmp_path):
+    assert_comes_back(predlang.parse(MODELS[name]), tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,14 @@ def event(trigger, *more, initial=True, persistent=True, early=True, id=None, **
     )
 
 
+def delay(formula):
+    return tag("delay", mathml(formula))
+
+
+def priority(formula):
+    return tag("priority", mathml(formula))
+
+
 def document(*elements, version=2, **attributes):
     lists = dict.fromkeys(LISTS.values(), "")
     for element in elements:
@@ -267,6 +275,62 @@ COURSES = {
         [X, Y, Z, rule("x", "ceil(time)"), rule("z", "floor(time)"), rate("y", "x + z")],
         {"x": T, "z": T, "y": T**2},
     ),
+    "delays that are 0, or that hold nothing up": (
+        [
+            *(X, Y, Z, param("k", 2), param("tau"), rule("tau", "k - 2")),
+            event("time > 1.5", delay("0"), x="1"),
+            event("time > 1.5", delay("tau"), y="x + 1"),
+            event("x > 0", delay("0*3"), z="1"),
+            event("time > 1", delay("5")),
+        ],
+        dict.fromkeys("xyz", 1.0 * (T > 1.5)),
+    ),
+    "constant priorities fix the order": (
+        [
+            *(X, param("k", 3)),
+            event("time > 1.5", priority("-1"), early=False, x="10*x + 4"),
+            event("time > 1.5", priority("2"), early=False, x="10*x + 2"),
+            event("time > 1.5", early=False, x="10*x + 3"),
+            event("time > 1.5", priority("k"), early=False, x="10*x + 1"),
+        ],
+        {"x": 1234 * (T > 1.5)},
+    ),
+    "an event that another sets off takes its place by its priority": (
+        [
+            *(X, Y, event("time > 1.5", priority("1"), early=False, y="10*y + 2")),
+            event("time > 1.5", priority("2"), x="1"),
+            event("x > 0", priority("3"), early=False, y="10*y + 1"),
+        ],
+        {"y": 12 * (T > 1.5)},
+    ),
+    "priorities that cannot matter": (
+        [
+            *(X, Y, Z, event("time > 1.5", priority("time"), x="1")),
+            *(event("time > 1.5", priority("1"), y="1"), event("time > 2.5", priority("1"), y="2")),
+            event("time > 1.5", priority("1"), z="1"),
+        ],
+        {"x": 1.0 * (T > 1.5), "y": 1.0 * (T > 1.5) + (T > 2.5), "z": 1.0 * (T > 1.5)},
+    ),
+    "constraints that cannot fail, and a reaction that does nothing": (
+        [
+            *(cell(), species(initialAmount=1), reaction(None, share("S", None)), param("k", 1)),
+            *(tag("constraint", mathml(x)) for x in ("true", "k > 0", "<!-- nothing -->")),
+        ],
+        {"S_amount": 1},
+    ),
+    "rounding what events change": (
+        [X, Y, rule("y", "floor(x/0.1)"), event("time > 1.5", x="0.3")],
+        {"y": 2.0 * (T > 1.5)},
+    ),
+    "rounding behind rules, functions and starts": (
+        [
+            *(param("a", 0.3), rate("a", "1"), param("b", 0.3), param("r"), param("s"), X, Y, Z),
+            *(function("per", "lambda(u, u/0.1)"), function("whole", "lambda(u, floor(u))")),
+            *(rule("r", "per(b)"), rule("x", "whole(r)"), start("y", "floor(a/0.1)")),
+            *(start("s", "0.3/0.1"), rule("z", "floor(s)")),
+        ],
+        {"x": 2, "y": 2, "z": 2},
+    ),
     "assignments are made at once": (
         [X, param("y", 1), Z, rule("z", "2*x"), event("time > 1.5", x="y", y="z")],
         {"x": 1.0 * (T > 1.5), "y": 1.0 * (T < 1.5)},
@@ -348,6 +412,71 @@ def test_mathml(assignment, load):
     assert_course(load(document(*elements)), {f"p{i}": x for i, x in enumerate(FORMULAS.values())})
 
 
+ROUNDINGS = {
+    "floor({a}/{b})": lambda a, b: math.floor(a / b),
+    "ceil({a}/{b})": lambda a, b: math.ceil(a / b),
+    "floor({a}/{b}*3 - 1)": lambda a, b: math.floor(a / b * 3 - 1),
+    "quotient({a}, {b})": lambda a, b: math.trunc(a / b),
+    "rem({a}, {b})": math.fmod,
+}
+PAIRS = [(0.3, 0.1), (-0.3, 0.1), (1, 0.1), (5.5, -0.1), (2.1, 0.7), (-7, 2), (6, -3), (0, 0.2)]
+
+
+@pytest.mark.parametrize("named", ["", "a", "ab"])
+def test_rounding_is_that_of_floating_point(named, load):
+    elements, expected = [], {}
+    for at, pair in enumerate(PAIRS):
+        elements += (param(f"{x}{at}", value) for x, value in zip("ab", pair, strict=True))
+        words = {
+            x: f"{x}{at}" if x in named else f"{y:.1f}" for x, y in zip("ab", pair, strict=True)
+        }
+        for formula, exact in ROUNDINGS.items():
+            name = f"p{len(expected)}"
+            elements += param(name), rule(name, formula.format(**words))
+            expected[name] = exact(*pair)
+    assert_course(load(document(*elements)), expected)
+
+
+@pytest.mark.parametrize(
+    "elements",
+    [
+        [event("time > 1", delay("k - 1"), x="1")],
+        [event("time > 1", priority("k"), x="1"), event("time > 1", priority("2"), x="2")],
+        [tag("constraint", mathml("k < 2"))],
+    ],
+    ids=["delay", "priority", "constraint"],
+)
+def test_what_has_no_effect_cannot_be_given_one(elements, load):
+    model = load(document(X, param("k", 1), *elements))
+    assert model.run(until=2, final=True, columns="k").table.k[0] == 1
+    assert failure(model.run, until=2, columns="k", set="k=3").code == "E209"
+
+
+def with_package(text, name, required, content=""):
+    space = f'xmlns:{name}="http://www.sbml.org/sbml/level3/version1/{name}/version1"'
+    text = text.replace("<sbml", f'<sbml {space} {name}:required="{required}"')
+    return text.replace("</model>", f"{content}</model>")
+
+
+DECAY = document(cell(1), species(initialAmount=1), reaction("S", share(), fast=False), version=1)
+GROUPS = tag("groups:listOfGroups", '<groups:group groups:kind="collection"/>')
+IDLE = {
+    "fast in version 2": DECAY.replace("version1", "version2").replace('on="1"', 'on="2"'),
+    "no fast in version 1": DECAY.replace(' fast="false"', ""),
+    "an empty list": DECAY.replace("<kineticLaw", "<listOfProducts/><kineticLaw"),
+    "a unit with a wrong name": DECAY.replace("<compartment ", '<compartment units="a b" '),
+    "an unused package": with_package(DECAY, "fbc", "false"),
+    "an unknown package": with_package(DECAY, "marvels", "true"),
+    "an empty package": with_package(DECAY, "comp", "true", "<comp:listOfSubmodels/>"),
+    "groups": with_package(DECAY, "groups", "false", GROUPS),
+}
+
+
+@pytest.mark.parametrize("name", IDLE)
+def test_what_changes_no_number_is_passed_over(name, load):
+    assert_course(load(IDLE[name]), {"S": np.exp(-T)})
+
+
 def test_values_that_are_not_finite(load):
     elements = [param("a", "INF"), param("b", "-INF"), param("c", "NaN"), param("d"), param("o", 0)]
     for name, formula in {"e": "1/o", "f": "NaN", "g": "ln(0)", "h": "a - INF"}.items():
@@ -402,15 +531,25 @@ def test_a_reversible_reaction_has_random_events_both_ways(load):
     assert row["B_amount.sd"] == close(math.sqrt(40 * 3 / 16), rel=0.05)
 
 
-COMP = ' xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp:required="true"'
+SUBMODEL = tag("comp:listOfSubmodels", '<comp:submodel comp:id="a" comp:modelRef="b"/>')
 PLAIN = document(X)
 REFUSED = {
     "`algebraicRule`": document(X, tag("algebraicRule", mathml("x - 1"))),
-    "`constraint`": document(X, tag("constraint", mathml("x < 1"))),
-    "`delay` of the event `E`": document(X, event("x > 1", tag("delay", mathml("1")), id="E")),
-    "`priority` of event 1": document(X, event("x > 1", tag("priority", mathml("1")))),
-    "`J`, a `fast`": document(cell(), species(), reaction("1", share(), fast=True), version=1),
-    "package `comp`": PLAIN.replace("<sbml", "<sbml" + COMP),
+    "`constraint`": document(X, rate("x", "1"), tag("constraint", mathml("x < 1"))),
+    "`constraint` that may fail: x > 1": document(X, tag("constraint", mathml("x > 1"))),
+    "`delay` of the event `E`": document(X, event("x > 1", delay("1"), id="E", x="0")),
+    "`delay` of the event `F`": document(X, event("time > 1", delay("x"), id="F", x="1")),
+    "`priority` of the event `event_1`": document(
+        X, event("time > 1", priority("x"), x="1"), event("time > 1", x="2")
+    ),
+    "at random": document(X, *(event("time > 1", priority("1"), x=x) for x in "12")),
+    "events `event_1` and `event_2`": document(
+        *(X, Y, Z, event("time > 1", priority("1"), x="1")),
+        *(event("time > 1", priority("1"), y="1"), event("x > 0", priority("2"), z="y")),
+    ),
+    "`J`, a `fast`": DECAY.replace('fast="false"', 'fast="true"'),
+    "Attribute 'fast'": IDLE["fast in version 2"].replace('fast="false"', 'fast="true"'),
+    "package `comp`": with_package(PLAIN, "comp", "true", SUBMODEL),
     "`DOCTYPE`": '<!DOCTYPE sbml [<!ENTITY e "0">]>' + PLAIN.replace('"0"', '"&e;"'),
     "`k`: it has no value": document(X, param("k"), rate("x", "k")),
     "`S`: it has no value": document(cell(), species(), reaction("1", share())),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from predlang.formats.sbml.trees import BUILT_IN, TIME, helper, names_in
+from predlang.formats.sbml.trees import BUILT_IN, TIME, ZERO, helper, names_in
 from predlang.syntax import nodes as n
 
 Side = list[tuple[n.Expr, n.Name]]  # (coefficient, state)
@@ -18,6 +18,7 @@ class Quantity:
     slope: n.Expr | None = None
     history: n.Expr | None = None
     remark: str = ""
+    only: n.Expr | None = None  # the one value that it may have
 
     @property
     def is_definition(self) -> bool:
@@ -75,6 +76,13 @@ class Draft:
     @property
     def statements(self) -> Iterator[Statement]:
         return (one for section in list(self.sections.values()) for one in list(section))
+
+    @property
+    def moving(self) -> set[n.Name]:
+        """The states that change between events."""
+        flows = (one for one in self.statements if isinstance(one, Flow))
+        found = {state for flow in flows for _, state in (*flow.takes, *flow.gives)}
+        return found | {name for name, x in self.quantities.items() if x.slope not in (None, ZERO)}
 
     def is_lag(self, node: n.Node) -> bool:
         return isinstance(node, n.Call) and node.callee in self.quantities

@@ -14,6 +14,13 @@ def libsbml() -> Any:
     return libsbml
 
 
+def has_math(element: Any) -> bool:
+    """An element whose math is missing or empty has no effect, by the specification."""
+    if element is None or not element.isSetMath():
+        return False
+    return (math := element.getMath()) is None or not math.isUnknown()
+
+
 def unimportable(what: str, hint: str = "take it out of the file, or rewrite it") -> PredError:
     return fault("E503", f"cannot import {what}", hint=hint)
 

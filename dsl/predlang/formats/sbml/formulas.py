@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from predlang.formats.sbml.draft import Draft, Function, Quantity
-from predlang.formats.sbml.extra import invalid, libsbml, unimportable
+from predlang.formats.sbml.extra import has_math, invalid, libsbml, unimportable
 from predlang.formats.sbml.operators import CONSTANTS, OPERATORS, Operator
+from predlang.formats.sbml.rounding import Rounding
 from predlang.formats.sbml.trees import ARGUMENT, STRICT_TIME, TIME, helper, names_in, number, over
 from predlang.syntax import nodes as n
 
@@ -24,16 +25,17 @@ class Formulas:
         self._draft, self._ids = draft, ids
         self._definitions = {x.getId(): x for x in model.getListOfFunctionDefinitions()}
         self._open: list[str] = []
+        self.rounding = Rounding(draft)
         self.used: dict[n.Name, str] = {}  # with the first place of use
         self.rates: dict[n.Name, n.Name] = {}  # what rateOf asks for, and the name of its answer
         self.has_lags = False
-        self._where = ""
+        self._where, self._is_start = "", False
 
     def __call__(self, element: Any, where: str, local: Scope | None = None) -> n.Expr | None:
         """None if the element or its math is missing."""
-        if element is None or not element.isSetMath():
+        if not has_math(element):
             return None
-        self._where = where
+        self._where, self._is_start = where, element.getElementName() == "initialAssignment"
         if (math := element.getMath()) is None:
             raise invalid(f"the formula of {where} cannot be read")
         return self._tree(math, local or {})
@@ -67,6 +69,8 @@ class Formulas:
             raise invalid(f"`{word}` has {len(arguments)} arguments in {self._where}")
         if kind.startswith("RELATIONAL") and len(arguments) == 2:
             arguments = self._timed(kind.removeprefix("RELATIONAL_"), arguments)
+        if kind in self.rounding.forms:
+            return self.rounding.named(kind, tuple(arguments), self._is_start)
         return operator[2](*arguments)
 
     def name(self, word: str, where: str) -> n.Name:
@@ -108,12 +112,17 @@ class Formulas:
         return n.Call(name, tuple(arguments))
 
     def _is_plain(self, body: Any, formal: list[str]) -> bool:
-        """Whether it reads only the values of its arguments. Any other is written out in place."""
+        """Whether it reads only its arguments, and rounds none. Any other is written out."""
         waiting, seen = [(body, formal)], set()
         while waiting:
             node, bound = waiting.pop()
             kind, word = _kinds().get(node.getType()), node.getName()
-            if kind in ("NAME_TIME", "FUNCTION_DELAY", "FUNCTION_RATE_OF"):
+            if kind in (
+                "NAME_TIME",
+                "FUNCTION_DELAY",
+                "FUNCTION_RATE_OF",
+                *self.rounding.forms,
+            ):
                 return False
             if kind == "NAME" and word not in bound:
                 return False

@@ -7,8 +7,10 @@ from predlang.compiler.files import Files
 from predlang.compiler.pipeline import compile_model
 from predlang.diagnostics import Diagnostic, ModelError, PredError, Source, fault
 from predlang.formats.sbml import document
+from predlang.formats.sbml.conditions import add_constraints, read_constraints
 from predlang.formats.sbml.legal import make_legal
 from predlang.formats.sbml.network import Network
+from predlang.formats.sbml.priorities import in_firing_order
 from predlang.formats.sbml.reactions import add_rates_of_change, add_reaction
 from predlang.formats.sbml.source import Writer
 from predlang.formats.sbml.starts import Starts
@@ -38,11 +40,13 @@ def _translated(model: Any) -> str:
     network = Network(model)
     for reaction in model.getListOfReactions():
         add_reaction(network, reaction)
-    events = read_events(network)
+    events, constraints = read_events(network), read_constraints(network)
     add_rates_of_change(network)
+    network.formula.rounding.finish()
     network.require_values()
     starts = Starts(network.draft, network.openings, network.formula.has_lags)
-    add_events(network, starts, events)
+    add_constraints(network.draft, starts, constraints)
+    add_events(network, starts, in_firing_order(network, starts, events))
     make_legal(network.draft)
     origin = f"SBML Level {model.getLevel()} Version {model.getVersion()}"
     return Writer(network.draft).text(model.getId(), model.getName(), origin)

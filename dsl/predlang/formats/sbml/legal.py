@@ -5,7 +5,7 @@ from typing import Any
 
 from predlang.formats.sbml import trees
 from predlang.formats.sbml.draft import Draft, Quantity
-from predlang.formats.sbml.trees import BUILT_IN, INFINITE, TIME, call, number
+from predlang.formats.sbml.trees import INFINITE, call, is_literal, number
 from predlang.syntax import nodes as n
 
 
@@ -24,11 +24,11 @@ def make_legal(draft: Draft) -> None:
                 return node
             case n.Call(n.Name() as name) if draft.is_lag(node):
                 return name if draft.quantities[name].kind == "param" else None
-            case _ if _is_literal(node):
+            case _ if is_literal(node):
                 inner: list[Any] = [x for x in n.walk(node) if not isinstance(x, n.Name)]
                 values = [trees.value(x, {}, {}) for x in inner]
                 return node if all(map(math.isfinite, values)) else special(values[0])
-            case n.Binary("/", above, below) if _is_literal(below):
+            case n.Binary("/", above, below) if is_literal(below):
                 if trees.value(below, {}, {}) == 0:
                     return n.Binary("*", legal(above), special(math.inf))
         return None
@@ -41,7 +41,3 @@ def make_legal(draft: Draft) -> None:
     for one in draft.statements:
         if not (isinstance(one, Quantity) and one.kind == "param" and one.value in INFINITE):
             vars(one).update({field: legal(item) for field, item in vars(one).items()})
-
-
-def _is_literal(tree: n.Expr) -> bool:
-    return all(x.scope == BUILT_IN and x != TIME for x in n.walk(tree) if isinstance(x, n.Name))

@@ -73,7 +73,9 @@ class MathML:
                 half = 2 * sympy.atan(y / (sympy.sqrt(x**2 + y**2) + x))
                 return self._cases((half, (x > 0) | sympy.Ne(y, 0)), (sympy.pi, x < 0), (0, True))
             case "floor" | "ceiling":
-                return _apply(kind, self._of(nudged(x, 1 if kind == "floor" else -1)))
+                return _apply(kind, self._nudged(x, "plus" if kind == "floor" else "minus"))
+            case "Nudged":
+                return self._nudged(x, "plus")
             case "Delay":
                 return _with("apply", _symbol("delay"), *map(self._of, expr.args))
             case "Applied":
@@ -83,6 +85,11 @@ class MathML:
         if kind not in _OPERATORS:
             raise Inexpressible(_WRITTEN.get(kind, kind))
         return _apply(_OPERATORS[kind], *map(self._of, expr.args))
+
+    def _nudged(self, x: Expr, side: str) -> Element:
+        """Moved by rounding error, as in a run: the floor of 0.3/0.1 is 3."""
+        slack = _apply("times", _atom(sympy.Float(STEP_SLACK)), _apply("abs", self._of(x)))
+        return _apply(side, self._of(x), slack)
 
     def _sum(self, expr: Expr) -> Element:
         lost = [-x for x in expr.args if x.as_coeff_Mul()[0] < 0]
@@ -117,11 +124,6 @@ class MathML:
         """The function that stands for `piecewise` there."""
         test, yes, no = (symbol(f"{word}()") for word in ("condition", "yes", "no"))
         return self(sympy.Piecewise((yes, test), (no, True)), (test, yes, no))
-
-
-def nudged(x: Expr, side: int = 1) -> Expr:
-    """Moved by rounding error, as in a run: the floor of 0.3/0.1 is 3."""
-    return x + side * sympy.Float(STEP_SLACK) * sympy.Abs(x, evaluate=False)
 
 
 def _atom(expr: Expr) -> Element:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from predlang.formats.sbml.draft import Draft, Quantity
-from predlang.formats.sbml.extra import invalid, unimportable
+from predlang.formats.sbml.extra import has_math, invalid, unimportable
 from predlang.formats.sbml.formulas import Formulas
 from predlang.formats.sbml.trees import COLUMN, NAN, ONE, number, over, times
 from predlang.syntax import nodes as n
@@ -30,16 +30,16 @@ class Network:
         ids = _unique(self._symbols(), "the id")
         self.formula = Formulas(model, self.draft, ids)
         rules = [x for x in model.getListOfRules() if not x.isAlgebraic()]
-        _unique((x.getVariable() for x in rules if x.isSetMath()), "a rule for")
+        _unique((x.getVariable() for x in rules if has_math(x)), "a rule for")
         self._rules = self._read("the rule", (x for x in rules if x.isAssignment()), "getVariable")
         self._slopes = self._read("the rate rule", (x for x in rules if x.isRate()), "getVariable")
-        given = [x for x in model.getListOfInitialAssignments() if x.isSetMath()]
+        given = [x for x in model.getListOfInitialAssignments() if has_math(x)]
         _unique((x.getSymbol() for x in given), "an initial assignment for")
         self._starts = self._read("the initial assignment", given, "getSymbol")
         assignments = (
             x for one in model.getListOfEvents() for x in one.getListOfEventAssignments()
         )
-        assigned = {x.getVariable() for x in assignments if x.isSetMath()}
+        assigned = {x.getVariable() for x in assignments if has_math(x)}
         self._varied = {*self._rules, *self._slopes, *assigned}
         self._reacting = {x.getSpecies() for x in shares}
 

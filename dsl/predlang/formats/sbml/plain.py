@@ -6,14 +6,14 @@ from functools import cached_property
 import sympy
 from sympy import Expr
 
-from predlang.formats.sbml.mathml import Applied, Delay, nudged
+from predlang.formats.sbml.mathml import Applied, Delay
 from predlang.formats.sbml.signs import UP, Signs
 from predlang.formats.sbml.system import System, Variable, reads, rebuilt
 from predlang.model.functions import TIME, Lag, Lookup, parts, symbol
 from predlang.model.quantities import Table
 from predlang.views.delays import Delays, start_of
 from predlang.views.deterministic import Ode
-from predlang.views.forms import Capped, Rate, Throttle
+from predlang.views.forms import Capped, Nudged, Rate, Throttle
 
 
 class Plain:
@@ -95,7 +95,7 @@ class Plain:
             x = symbol("argument()")
             body = Variable(name, _pieces(table, x), table.span, table.description)
             self._system.functions[name] = (x, *params), body
-        return Applied(name, nudged(at) if table.steps else at, *params)
+        return Applied(name, Nudged(at) if table.steps else at, *params)
 
 
 def _pieces(table: Table, x: Expr) -> Expr:

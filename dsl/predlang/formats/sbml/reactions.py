@@ -35,10 +35,14 @@ def add_reaction(network: Network, reaction: Any) -> None:
     draft.add(
         "Reactions", Quantity(name, rate or ZERO, reaction.getName(), "definition", remark=remark)
     )
+    if not rate:
+        return
     takes = _side(network, reaction.getListOfReactants(), where)
     gives = _side(network, reaction.getListOfProducts(), where)
-    if not (rate and (takes or gives)):
+    if not (takes or gives):
         return
+    if reaction.isSetFast() and reaction.getFast():
+        raise unimportable(f"`{word}`, a `fast` reaction")
     ways = _both_ways(rate) if reaction.getReversible() else None
     products = {n.Name(one.getSpecies()) for one in reaction.getListOfProducts()}
     if ways and products & names_in(ways[1]):

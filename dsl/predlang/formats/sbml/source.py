@@ -78,7 +78,9 @@ class Writer:
 
     def _quantity(self, one: Quantity) -> Iterator[str]:
         name, word = self._show(one.name), "" if one.kind == "definition" else f"{one.kind} "
-        line = _wrapped(f"{word}{name} = {self._show(one.value)}") + _quoted(one.label, one.name.id)
+        only = " in {0}..{0}".format(self._show(one.only)) if one.only else ""
+        line = _wrapped(f"{word}{name} = {self._show(one.value)}") + only
+        line += _quoted(one.label, one.name.id)
         yield f"{line}  # {one.remark}" if one.remark else line
         if one.history:
             yield _wrapped(f"history {name} = {self._show(one.history)}")

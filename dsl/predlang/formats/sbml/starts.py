@@ -69,7 +69,14 @@ class Starts:
         return n.rewritten(tree, change)
 
     def holds(self, condition: n.Expr) -> bool:
-        return bool(trees.value(self.at(condition), self._known, self._draft.functions))
+        return bool(self._value(condition))
+
+    def constant(self, tree: n.Expr) -> float | None:
+        """Its value, unless that may change during a run."""
+        return self._value(tree) if self.is_constant(tree) else None
+
+    def _value(self, tree: n.Expr) -> float:
+        return trees.value(self.at(tree), self._known, self._draft.functions)
 
     def is_constant(self, tree: n.Expr) -> bool:
         return self._moving.isdisjoint(names_in(tree))

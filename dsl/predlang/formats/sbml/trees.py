@@ -65,6 +65,10 @@ def names_in(tree: object) -> set[n.Name]:
     return {node for node in n.walk(tree) if isinstance(node, n.Name)}
 
 
+def is_literal(tree: n.Expr) -> bool:
+    return all(x.scope == BUILT_IN and x != TIME for x in names_in(tree))
+
+
 def value(tree: n.Expr, known: Mapping[n.Name, float], functions: Functions) -> float:
     """In IEEE arithmetic, as SBML has it. A condition gives 1 or 0."""
 
@@ -94,8 +98,10 @@ def value(tree: n.Expr, known: Mapping[n.Name, float], functions: Functions) -> 
 
 def _built_in(word: str, *arguments: float) -> float:
     match word:
-        case "sqrt" | "log10" | "sinh" | "atanh":
+        case "sqrt" | "sinh" | "atanh":
             return float(getattr(np, word)(*arguments))
+        case "log10":  # to the last bit as a run has it
+            return apply("log", *arguments) / math.log(10)
         case "factorial":
             return apply("gamma", arguments[0] + 1)
     return apply(_SYMPY_NAMES.get(word, word), *arguments)

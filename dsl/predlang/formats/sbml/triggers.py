@@ -8,8 +8,9 @@ so extra states and events supply them, but only where they make a difference.
 from dataclasses import dataclass
 from typing import Any
 
-from predlang.formats.sbml.draft import Draft, Event, Flow, Function, Quantity
-from predlang.formats.sbml.extra import invalid
+from predlang.formats.sbml.conditions import pin
+from predlang.formats.sbml.draft import Draft, Event, Function, Quantity
+from predlang.formats.sbml.extra import invalid, unimportable
 from predlang.formats.sbml.network import Network
 from predlang.formats.sbml.starts import Starts
 from predlang.formats.sbml.trees import (
@@ -29,7 +30,7 @@ from predlang.syntax import nodes as n
 Values = dict[n.Name, n.Expr]
 
 
-@dataclass
+@dataclass(eq=False)
 class Triggered:
     name: n.Name
     label: str
@@ -38,6 +39,19 @@ class Triggered:
     may_fire_at_start: bool
     persists: bool
     fixes_values: bool
+    delay: n.Expr | None
+    priority: n.Expr | None
+
+    @property
+    def moment(self) -> float | None:
+        """The time at which it is triggered, where that is plain to see."""
+        match self.trigger:
+            case n.Binary(">=" | ">" | "==", n.Name() as clock, n.Number(text)):
+                return float(text) if clock in (TIME, STRICT_TIME) else None
+        return None
+
+    def may_meet(self, other: "Triggered") -> bool:
+        return None in (self.moment, other.moment) or self.moment == other.moment
 
     def own(self, what: str) -> n.Name:
         return helper(f"{self.name.id}_{what}", f"of {self.name}")
@@ -59,6 +73,8 @@ def read_events(network: Network) -> list[Triggered]:
                     may_fire_at_start=not (is_old or trigger.getInitialValue()),
                     persists=is_old or trigger.getPersistent(),
                     fixes_values=event.getUseValuesFromTriggerTime(),
+                    delay=network.formula(event.getDelay(), where),
+                    priority=network.formula(event.getPriority(), where),
                 )
             )
     return found
@@ -78,17 +94,18 @@ def _values(network: Network, event: Any, where: str) -> Values:
 def add_events(network: Network, starts: Starts, events: list[Triggered]) -> None:
     """The first event in the file that can fire does, so those that take notes come first."""
     draft, notes, effects = network.draft, [], []
-    earlier: list[tuple[float | None, set[n.Name]]] = []
+    earlier: list[tuple[Triggered, set[n.Name]]] = []
     for event in events:
         trigger, values = _lasting(event.trigger, starts), event.values
-        moment = _moment(event.trigger)
+        if event.delay and values:
+            if starts.constant(event.delay) != 0:
+                raise unimportable(f"the `delay` of the event `{event.name.id}`, which is not 0")
+            pin(draft, event.own("delay"), event.delay, 0, "no other delay is possible here")
         if not event.may_fire_at_start and starts.holds(trigger):
             armed = _flag(network, event.own("armed"), "1 once the trigger has been false")
             notes.append(Event(event.own("arming"), n.Unary("not", trigger), [(armed, ONE)]))
             trigger = n.Binary("and", armed, trigger)
-        rivals = {
-            x for when, names in earlier if None in (when, moment) or when == moment for x in names
-        }
+        rivals = {x for other, names in earlier if event.may_meet(other) for x in names}
         noted, cleared = [], []
         for name, value in values.items() if event.fixes_values else ():
             if rivals & draft.reads(value):
@@ -105,7 +122,7 @@ def add_events(network: Network, starts: Starts, events: list[Triggered]) -> Non
         values = _ending_pile_ups(draft, trigger, _for_states(network, values))
         actions = _diluting(network, _at_once(network, values))
         effects.append(Event(event.name, firing, actions + cleared, event.label))
-        earlier.append((moment, {name for name, _ in actions}))
+        earlier.append((event, {name for name, _ in actions}))
     draft.add("Events", *notes, *effects)
 
 
@@ -117,14 +134,6 @@ def _lasting(trigger: n.Expr, starts: Starts) -> n.Expr:
                 reached, is_ahead = n.Binary(">=", TIME, time), n.Binary(">=", time, ZERO)
                 return reached if isinstance(time, n.Number) else n.Binary("and", reached, is_ahead)
     return trigger
-
-
-def _moment(trigger: n.Expr) -> float | None:
-    """The time at which it turns true, where that is plain to see."""
-    match trigger:
-        case n.Binary(">=" | ">" | "==", n.Name() as clock, n.Number(text)):
-            return float(text) if clock in (TIME, STRICT_TIME) else None
-    return None
 
 
 def _flag(network: Network, name: n.Name, label: str) -> n.Name:
@@ -162,10 +171,7 @@ def _ending_pile_ups(draft: Draft, trigger: n.Expr, values: Values) -> Values:
 
     The language stops there with an error, but SBML goes on beyond the limit.
     """
-    flows = (one for one in draft.statements if isinstance(one, Flow))
-    moving = {state for flow in flows for _, state in (*flow.takes, *flow.gives)}
-    moving |= {name for name, one in draft.quantities.items() if one.slope}
-    compared = draft.reads(trigger) & moving
+    compared = draft.reads(trigger) & draft.moving
     resets = [x for x, value in values.items() if x in compared and x not in draft.reads(value)]
     if len(compared) < 2 or not resets:
         return values
