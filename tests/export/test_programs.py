@@ -1,41 +1,15 @@
 """Exported programs, run by their own interpreters and compiler, against `pred run`."""
 
-import io
 import runpy
-import shutil
-import subprocess
+import sys
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import predlang
+from export.running import TARGETS, course, output
 from predlang.syntax.files import library_names
 from support import close, failure
-
-TOOLS = {"r": "Rscript", "c": "cc", "xpp": "xppaut"}
-TARGETS = ["python", "r", "c"]
-
-
-def output(*command, folder):
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=300)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-def course(model, target, folder, until=None, view=None):
-    if target in TOOLS and not shutil.which(TOOLS[target]):
-        pytest.skip(f"{TOOLS[target]} is not installed")
-    path = folder / f"model.{target}"
-    model.export(to=target, out=path, view=view)
-    ending = [] if until is None else [str(until)]
-    if target == "python":
-        program = runpy.run_path(path)
-        return pd.DataFrame(program["run"](until), columns=program["COLUMNS"])
-    if target == "c":
-        output("cc", "-std=c99", "-Wall", "-Wextra", "-Werror", "-O1", path, "-lm", folder=folder)
-    command = ["Rscript", path] if target == "r" else [folder / "a.out"]
-    return pd.read_csv(io.StringIO(output(*command, *ending, folder=folder)))
 
 
 def assert_same(model, target, folder, until=None, view=None):
@@ -179,6 +153,32 @@ def test_a_changed_param_reaches_the_start(tmp_path):
 
 
 @pytest.mark.parametrize("target", TARGETS)
+def test_columns_are_in_utf_8_whatever_the_locale(target, tmp_path, monkeypatch):
+    model = predlang.parse("group g = {é}; state θ = 1; state 𠮷[g, g] = 2; θ' = -θ")
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
+    monkeypatch.setenv("LC_ALL", "C")
+    assert list(course(model, target, tmp_path, 1)) == ["t", "θ", "𠮷[é,é]"]
+    if target == "python":
+        printed = output(sys.executable, "model.python", "1", folder=tmp_path)
+        assert printed.startswith('t,θ,"𠮷[é,é]"\n')
+
+
+SWAP = """view markov; time until 2; state N = 0 in 0..10 integer; state P = 10 in 0..10 integer
+    flow swap: N -> P at """
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_an_empty_source_does_not_hide_a_negative_rate(target, tmp_path):
+    with pytest.raises((RuntimeError, AssertionError), match="a rate is negative"):
+        course(predlang.parse(SWAP + "0.8*N - 0.2*P"), target, tmp_path)
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_an_empty_source_may_have_a_rate_that_is_undefined(target, tmp_path):
+    assert course(predlang.parse(SWAP + "sqrt(N - 1)"), target, tmp_path).P.iloc[-1] == 10
+
+
+@pytest.mark.parametrize("target", TARGETS)
 def test_descriptions_stay_comments(target, tmp_path):
     words = "*/ exit(3); /* ''' ??/"
     text = """model m "@"; cite "@"; param a = 1 "@"; state N = 1 "@"; N' = -a*N"""
@@ -197,15 +197,9 @@ def test_descriptions_stay_comments(target, tmp_path):
     ],
 )
 def test_xppaut(name, view, until, tmp_path):
-    if not shutil.which("xppaut"):
-        pytest.skip("xppaut is not installed")
     model = predlang.load(name)
-    model.export(to="xpp", view=view, out=tmp_path / "model.ode")
-    output("xppaut", "model.ode", "-silent", folder=tmp_path)
-    found, expected = (
-        np.loadtxt(tmp_path / "output.dat")[-1],
-        model.run(final=True, view=view).table,
-    )
+    found = course(model, "xpp", tmp_path, view=view).to_numpy()[-1]
+    expected = model.run(final=True, view=view).table
     count = 1 + len(model.start)
     assert found[:count] == close(
         expected.to_numpy()[0, :count], 1e-5

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import predlang
+from export.peaks import PEAKS
 from predlang.formats.sbml.ids import id_for
 from support import close, failure
 
@@ -168,6 +169,9 @@ MODELS = {
     "a harvest that empties a state": """
         time until 50; state N = 4 in 0..inf
         flow birth: -> N at N*(1 - N/10); flow harvest: N -> at 3""",
+    "peaks that are undefined just beyond where a state goes": """
+        state N = 3 in 0..inf; flow harvest: N -> at 0.7; state x = 0; state y = 0
+        x' = exp(-log(N/2)^2); y' = if N > 1 then exp(-sqrt(N - 1)) else 0""",
     "rounding that is forgiven": """
         param a = 0.3; param b = 0.1; param c = 2.1; param d = 0.7; state x = 0; x' = floor(a/b)
         output f = ceil(c/d) + 10*floor(-c/d) + 100*round(a/(2*b)); output g = 1 + mod(a, b)""",
@@ -210,6 +214,20 @@ def test_the_end_of_a_pause_is_not_stepped_over(intake):
     )
     found = roadrunner.RoadRunner(exported(model)).simulate(0, 60, 3, ["N", "G"])
     np.testing.assert_allclose(found, model.run(until=60, points=3).table[["N", "G"]], atol=1e-4)
+
+
+@pytest.mark.parametrize("name", PEAKS)
+def test_a_narrow_peak_is_not_stepped_over(name):
+    text, gain = PEAKS[name]
+    assert simulator(predlang.parse(text)).simulate(0, 730, 2, ["N"])[-1, 0] == close(gain)
+
+
+def test_the_monitor_serves_a_loose_tolerance_and_is_not_imported(tmp_path):
+    text, gain = PEAKS["in a state"]
+    (tmp_path / "model.xml").write_text(exported(predlang.parse(text)), "utf-8")
+    runner = roadrunner.RoadRunner(str(tmp_path / "model.xml"))
+    assert runner.simulate(0, 730, 2, ["N"])[-1, 0] == close(gain, 1e-4)
+    assert set(predlang.from_sbml(tmp_path / "model.xml").start) == {"D", "N"}
 
 
 def test_params_can_be_changed():

@@ -117,6 +117,14 @@ def substituted(
     return done[expr]
 
 
+def rebuilt(expr: Expr, arguments: list[Expr]) -> Expr:
+    """With other arguments. SymPy does not try to order those of a max or min."""
+    if tuple(arguments) == expr.args:
+        return expr
+    is_slow = isinstance(expr, sympy.Max | sympy.Min | sympy.Abs)
+    return expr.func(*arguments, evaluate=False) if is_slow else expr.func(*arguments)
+
+
 def written_size(
     expr: Expr, sizes: dict[Expr, int], through: Callable[[Expr], Expr | None] = lambda _: None
 ) -> int:

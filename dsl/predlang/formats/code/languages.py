@@ -1,6 +1,7 @@
 """How each target spells names, operators and functions."""
 
 import keyword
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 _USUAL = (
@@ -34,6 +35,7 @@ class Language:
     longest_name: int = 200
     ignores_case: bool = False
     compares_first: bool = False  # a + b < c would be a + (b < c)
+    escaped: Callable[[str], str] = str  # a character beyond ASCII, inside a string
 
     @property
     def taken(self) -> set[str]:
@@ -59,6 +61,7 @@ R = Language(
         "NA_character_ NA_complex_ list rep return "
     ),
     atoms={"inf": "Inf", "nan": "NaN", "true": "TRUE", "false": "FALSE"},
+    escaped=lambda x: f"\\U{{{ord(x):x}}}",
 )
 C = Language(
     "C",
@@ -77,6 +80,7 @@ C = Language(
     choice="{0} ? {1} : {2}",
     atoms={"inf": "INFINITY", "nan": "NAN", "true": "1", "false": "0"},
     needs_points=True,
+    escaped=lambda x: "".join(f"\\{byte:o}" for byte in x.encode()),
     folds_extremes=True,
 )
 XPP = Language(
@@ -89,13 +93,15 @@ XPP = Language(
         "Min": "min",
         "Abs": "abs",
         "floor": "flr",
+        "Nudged": "nudged",
         "loggamma": "lgamma",
     },
     _words(
         "log log10 heav mod ran normal poisson delay del_shft shift ishift if then else sum of "
         "end start set not besselj bessely besseli hom_bcs mouse_x mouse_y mouse_vx mouse_vy "
-        "nxxqq done par init aux int arg1 arg2 arg3 arg4 arg5 arg6 arg7 arg8 arg9 "
-    ),
+        "nxxqq done par init aux int "
+    )
+    | {f"arg{number}" for number in range(1, 21)},
     choice="if({0})then({1})else({2})",
     logic=("&", "|", "not"),
     atoms={"inf": "1e300", "true": "1", "false": "0"},

@@ -1,5 +1,6 @@
 """A model's names and descriptions, in forms that are safe in a program."""
 
+import json
 import re
 import unicodedata
 
@@ -47,6 +48,12 @@ def _in_ascii(character: str) -> str:
         return ""
     word = words[-1].replace("LAMDA", "LAMBDA")
     return word.capitalize() if "CAPITAL" in words else word.lower()
+
+
+def quoted(text: str, language: Language) -> str:
+    """A string that means the same whatever encoding the target takes its source to be in."""
+    plain = json.dumps(text, ensure_ascii=False)
+    return "".join(x if x.isascii() else language.escaped(x) for x in plain)
 
 
 def remark(text: str) -> str:

@@ -10,6 +10,7 @@ from predlang.diagnostics import Span
 from predlang.formats.code.breaks import breaks
 from predlang.formats.code.gates import with_gates
 from predlang.formats.code.scope import Block, Scope
+from predlang.formats.monitor import MONITOR, monitor
 from predlang.model.functions import TIME, Lag, Lookup, parts, symbol
 from predlang.model.model import Model
 from predlang.model.processes import Beat, TriggeredEvent
@@ -20,6 +21,8 @@ from predlang.views.forms import Stored
 from predlang.views.proportion import per_head
 
 Obstacle = tuple[str, Span]
+
+_WATCHED = symbol("function(monitor)")
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,10 @@ class Earlier:
 
 
 class Odes:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, stops_at_jumps: bool) -> None:
+        """`stops_at_jumps` says whether the target's solver stops at the `breaks`."""
         self.ode = ode = Ode(model)
+        ode.formulas[_WATCHED] = monitor(model, stops_at_jumps=stops_at_jumps)
         self.model, self._delays = model, Delays(ode, keeps_histories=True)
         self._starts = {x.symbol: start_of(x) for x in model.states}
         self._befores: dict[Expr, Expr] = {}  # of what a fixed stage remembers
@@ -63,6 +68,10 @@ class Odes:
         formulas = with_gates(
             {x: y.xreplace(idle) for x, y in formulas.items()}, slopes, [*ode.gates]
         )
+        echoes = {x.args[1] for x in parts(*slopes.values(), through=formulas.get) if _is_past(x)}
+        if formulas[_WATCHED] != 0 and (stops_at_jumps or not echoes):  # or its step is fixed
+            self._starts[MONITOR] = sympy.S.One
+            slopes[MONITOR] = sympy.Add(_WATCHED, *(Lag(_WATCHED, time) for time in echoes))
         self.variables = [*slopes]
         named = [x for one in ode.interruptions for x, _ in one.assignments if x not in formulas]
         self.scope = scope = Scope(model, formulas, [*slopes, *named])
@@ -100,7 +109,7 @@ class Odes:
     def _resolved(self, expr: Expr) -> Expr:
         """A reading of the past becomes a call, as the reading of a table is."""
         found = {}
-        for lag in [x for x in parts(expr) if isinstance(x, Lag | Stored)]:
+        for lag in [x for x in parts(expr) if _is_past(x)]:
             value, time = lag.args[0], self._resolved(lag.args[1])
             kind = "earlier" if isinstance(lag, Lag) else "then"
             name = symbol(f"{kind}({value})")
@@ -165,6 +174,10 @@ class Odes:
         for span, expr in refusals.formulas(self.model):
             for lag in (x for x in parts(expr) if isinstance(x, Lag)):
                 yield f"the lag of `{lag.args[0]}`", span
+
+
+def _is_past(part: Expr) -> bool:
+    return isinstance(part, Lag | Stored)
 
 
 def obstacles(model: Model) -> Iterator[Obstacle]:

@@ -1,23 +1,23 @@
 """Filling the template of a target and a view."""
 
-import csv
 import functools
-import io
 import itertools
-import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import jinja2
+import sympy
 from sympy import Expr
 
 from predlang.diagnostics import Span, fault
 from predlang.formats.code import languages, odes, xpp
 from predlang.formats.code.chains import Chain
 from predlang.formats.code.languages import Language
-from predlang.formats.code.names import Names, remark
+from predlang.formats.code.names import Names, quoted, remark
 from predlang.formats.code.printer import Printer, Unprintable, number
 from predlang.formats.code.scope import Constant
+from predlang.formats.code.xpp_layout import Layout
+from predlang.formats.monitor import DEFAULT_SPAN, LABEL, MONITOR
 from predlang.model.functions import parts, rate_of
 from predlang.model.model import Model
 from predlang.model.quantities import Table
@@ -27,7 +27,7 @@ from predlang.version import VERSION
 from predlang.views import refusals
 from predlang.views.delays import start_of
 
-DEFAULT_UNTIL = 100
+_FLOOR, _NO_FLOOR = 1e-12, 1e-100  # a state that changes in proportion to itself needs none
 _LANGUAGES = {
     ("python", "odes"): languages.PYTHON,
     ("python", "chain"): languages.PYTHON_ON_ARRAYS,
@@ -81,7 +81,7 @@ def _system(model: Model, kind: str, target: str, language: Language) -> odes.Od
         refuse(chain.beyond_a_generator() if target == "c" else (), "python and r can")
         return chain
     refuse(odes.obstacles(model), "use erlang(k) for this stage")
-    system = odes.Odes(model)
+    system = odes.Odes(model, stops_at_jumps=target != "xpp")
     refuse(
         system.lagging() if target == "c" else xpp.obstacles(system) if target == "xpp" else (),
         "python and r can",
@@ -101,15 +101,14 @@ class _Page:
         )
         scope, clock = system.scope, self.model.clock
         self.start = scope.fixed(clock.start)
-        self.until = scope.fixed(
-            clock.start + DEFAULT_UNTIL if clock.until is None else clock.until
-        )
+        self.until = scope.fixed(clock.start + DEFAULT_SPAN if clock.until is None else clock.until)
         if isinstance(system, odes.Odes):
             self.starts, self.lows, self.highs = (
                 system.starts,
                 system.ends("low"),
                 system.ends("high"),
             )
+        self._states = {start_of(x): x.symbol for x in self.model.states}
         self.constants = scope.constants()
         self._fields = {x.symbol for x in self.constants} if language is languages.C else set()
         self.name = Names(language)
@@ -127,9 +126,26 @@ class _Page:
     def code(self, expr: Expr | float) -> str:
         if isinstance(expr, float | int):
             return number(float(expr), self._language)
-        if isinstance(self.system, odes.Odes) and self._language is languages.XPP:
-            return self._printer(xpp.elementary(self.system, expr)).replace(" ", "")
-        return self._printer(expr)
+        text = self._printer(expr)
+        return text.replace(" ", "") if self._language is languages.XPP else text
+
+    def layout(self) -> Layout:
+        """For XPPAUT."""
+        assert isinstance(self.system, odes.Odes)
+        given = (x.symbol for x in self.constants if self.default(x) is not None)
+        numbers = {x: sympy.Float(self.number(x)) for x in given}
+        span = self.number(self.until - self.start)
+        return Layout(self.system, self.constants, numbers, span, self.code)
+
+    @property
+    def least_error(self) -> float:
+        """The absolute tolerance for XPPAUT, which has one for all states."""
+        assert isinstance(self.system, odes.Odes)
+        rows = zip(self.system.variables, self.starts, self.system.proportional, strict=True)
+        states = [(abs(self.number(start)), is_so) for x, start, is_so in rows if x != MONITOR]
+        if all(is_so for _, is_so in states):
+            return _NO_FLOOR
+        return _FLOOR * min(max(size for size, _ in states) or 1, 1)
 
     def default(self, constant: Constant) -> float | None:
         """In its declared unit; none if it follows from others."""
@@ -142,8 +158,7 @@ class _Page:
         return float(f"{self.values(constant.value) / constant.variable.unit.scale:.15g}")
 
     def number(self, expr: Expr) -> float:
-        starts = {start_of(x): x.symbol for x in self.model.states}
-        return self.values(expr.xreplace(starts))
+        return self.values(expr.xreplace(self._states))
 
     def about(self, symbol: Expr) -> str:
         """A comment's worth."""
@@ -153,6 +168,7 @@ class _Page:
     def _descriptions(self) -> dict[Expr, str]:
         has_units = self._language is not languages.XPP
         found = {x.symbol: x.description for x in self.model.quantities.values()}
+        found[MONITOR] = LABEL
         found |= {rate_of(x.name): x.description for x in self.model.processes}
         for symbol, x in ((x.symbol, x.variable) for x in self.constants if x.variable):
             found[symbol] = x.description + f" [{x.unit.text}]" * bool(x.unit.text and has_units)
@@ -175,12 +191,6 @@ class _Page:
         )
         return ["t", *itertools.chain(*spread)]
 
-    @property
-    def header(self) -> str:
-        text = io.StringIO()
-        csv.writer(text, lineterminator="").writerow(self.columns)
-        return text.getvalue()
-
     def rendered(self, template: str) -> str:
         environment = jinja2.Environment(
             loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
@@ -193,7 +203,7 @@ class _Page:
             "code": self.code,
             "codes": lambda many: ", ".join(map(self.code, many)),
             "name": lambda x: self.name(str(getattr(x, "name", x))),
-            "quoted": lambda x: json.dumps(x, ensure_ascii=False),
+            "quoted": lambda x: quoted(x, self._language),
             "remark": remark,
             "about": self.about,
             "number": self.number,

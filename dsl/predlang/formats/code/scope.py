@@ -1,13 +1,15 @@
 """What the programs of all views share: constants that are set up once, and blocks of formulas."""
 
 import functools
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy
 from sympy import Expr
 
-from predlang.model.functions import TIME, Lag, Mean, Opaque, Variance, parts
+from predlang.formats.code.splitting import Splitter
+from predlang.model.functions import TIME, Lag, Mean, Opaque, Variance, parts, symbol, written_size
 from predlang.model.model import Model
 from predlang.model.quantities import Table, Variable
 from predlang.views.delays import start_of
@@ -15,6 +17,8 @@ from predlang.views.deterministic import window_formula
 from predlang.views.forms import Rate, Stored
 
 Line = tuple[Expr, Expr]
+
+_MOST_PIECES = 200  # of one statement: Python and R go through a sum by recursion
 
 
 class ZeroAtOrigin(Opaque):
@@ -50,6 +54,10 @@ class Scope:
         self._tables = {x.symbol: x for x in model.tables}
         self._needed: dict[Expr, None] = dict.fromkeys(self._variables)
         self.is_constant = functools.cache(self._is_constant)
+        self._count = itertools.count(1)
+        self._sizes: dict[Expr, int] = {}
+        self._split = Splitter(lambda x: written_size(x, self._sizes) / _MOST_PIECES, self._named)
+        self.plain = functools.cache(self._plain)
 
     def _is_constant(self, expr: Expr) -> bool:
         if expr.is_Symbol:
@@ -73,11 +81,17 @@ class Scope:
         self._needed |= dict.fromkeys(x for x in parts(found) if x.is_Symbol and x != TIME)
         return found
 
-    def plain(self, expr: Expr) -> Expr:
+    def _plain(self, expr: Expr) -> Expr:
+        """It fits one statement, and its rates are guarded."""
         rates = {
             x: self._guarded(self.plain(x.args[0])) for x in parts(expr) if isinstance(x, Rate)
         }
-        return expr.xreplace(rates)
+        return self._split(expr.xreplace(rates))
+
+    def _named(self, piece: Expr) -> Expr:
+        name = symbol(f"piece {next(self._count)}")
+        self.formulas[name] = piece
+        return name
 
     def _guarded(self, rate: Expr) -> Expr:
         """Where a rate may divide by a state that is zero."""

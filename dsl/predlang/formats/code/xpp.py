@@ -1,6 +1,6 @@
 """The deterministic view as XPPAUT wants it: no events, and lags of states only."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sympy
 from sympy import Expr
@@ -8,10 +8,10 @@ from sympy import Expr
 from predlang.formats.code.gates import Gate
 from predlang.formats.code.odes import Obstacle, Odes
 from predlang.formats.code.scope import ZeroAtOrigin
-from predlang.model.functions import TIME, Lookup, Opaque, parts
+from predlang.formats.pieces import halved
+from predlang.model.functions import TIME, Lookup, Opaque, parts, rebuilt
 from predlang.model.quantities import Table
-from predlang.views.forms import Capped, Throttle
-from predlang.views.tables import as_pieces
+from predlang.views.forms import Capped, Nudged, Throttle
 
 
 class Delay(Opaque):
@@ -28,32 +28,45 @@ def obstacles(odes: Odes) -> Iterator[Obstacle]:
             yield f"{obstacle[0]}, with a `history` or a lag that varies", obstacle[1]
 
 
-def elementary(odes: Odes, expr: Expr) -> Expr:
-    """Without the functions that other targets get from their templates."""
-    if not expr.args:
-        return expr
-    values = [elementary(odes, x) for x in expr.args]
-    match expr:
-        case Lookup() if isinstance(table := odes.model.quantities.get(values[0].name), Table):
-            return as_pieces(table, values[1])
-        case Lookup():
-            (earlier,) = (x for x in odes.earlier if x.symbol == values[0])
-            return elementary(odes, _then(odes, earlier.since.results[0], values[1]))
-        case ZeroAtOrigin():
-            return values[0]  # XPPAUT takes 0/0 to be 0
-        case Capped():
-            return sympy.Min(sympy.Abs(values[0]), values[1], evaluate=False)
-        case Throttle():
-            return sympy.Piecewise((values[0], values[1] < 0), (1, True), evaluate=False)
-        case Gate():
-            distance, shut, open = values
-            share = sympy.Max(shut, 0, evaluate=False) / (shut - open)
-            return sympy.Piecewise((1, distance > 0), (1, open >= 0), (share, True), evaluate=False)
-        case sympy.ceiling():
-            return -sympy.floor(-values[0], evaluate=False)
-    return (
-        expr.xreplace(dict(zip(expr.args, values, strict=True))) if values != [*expr.args] else expr
-    )
+class Elementary:
+    """Rewrites a formula without the functions that other targets get from their templates."""
+
+    def __init__(self, odes: Odes, name: Callable[[Expr], Expr]) -> None:
+        self._odes, self._name = odes, name
+        self._done: dict[Expr, Expr] = {}
+
+    def __call__(self, expr: Expr) -> Expr:
+        if expr.args and expr not in self._done:
+            self._done[expr] = self._rewritten(expr, [*map(self, expr.args)])
+        return self._done.get(expr, expr)
+
+    def _rewritten(self, expr: Expr, values: list[Expr]) -> Expr:
+        odes, x = self._odes, values[0]
+        match expr:
+            case Lookup() if isinstance(table := odes.model.quantities.get(x.name), Table):
+                at = Nudged(values[1]) if table.steps else values[1]
+                return self._name(halved(table, at if at.is_Symbol else self._name(at)))
+            case Lookup():
+                (earlier,) = (one for one in odes.earlier if one.symbol == x)
+                return self(_then(odes, earlier.since.results[0], expr.args[1]))
+            case ZeroAtOrigin():
+                return x  # XPPAUT takes 0/0 to be 0
+            case Capped():
+                return sympy.Min(sympy.Abs(x, evaluate=False), values[1], evaluate=False)
+            case Throttle():
+                return sympy.Piecewise((x, values[1] < 0), (1, True), evaluate=False)
+            case Gate():
+                distance, shut, open = values
+                share = sympy.Max(shut, 0, evaluate=False) / (shut - open)
+                cases = (1, distance > 0), (1, open >= 0), (share, True)
+                return sympy.Piecewise(*cases, evaluate=False)
+            case sympy.floor():
+                return sympy.floor(Nudged(x), evaluate=False)
+            case sympy.ceiling():
+                return -sympy.floor(Nudged(-x), evaluate=False)
+            case sympy.Ne() if x.is_Number:  # XPPAUT reads `3!` as one word
+                return sympy.Ne(values[1], x, evaluate=False)
+        return rebuilt(expr, values)
 
 
 def _then(odes: Odes, expr: Expr, time: Expr) -> Expr:

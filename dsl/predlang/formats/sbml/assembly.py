@@ -7,6 +7,7 @@ import sympy
 from sympy import Expr
 
 from predlang.diagnostics import PredError
+from predlang.formats.monitor import DEFAULT_SPAN, LABEL, MONITOR, monitor, settling
 from predlang.formats.sbml.plain import Plain
 from predlang.formats.sbml.ranges import Gates, settle_throttles
 from predlang.formats.sbml.signs import Signs
@@ -20,7 +21,7 @@ from predlang.model.quantities import State
 from predlang.model.values import Values
 from predlang.syntax import statements as s
 from predlang.views.deterministic import Ode
-from predlang.views.forms import Rate
+from predlang.views.forms import Capped, Rate
 from predlang.views.stages import substages
 
 
@@ -39,6 +40,12 @@ def refusals(model: Model) -> Iterator[PredError]:
         for action in event.actions:
             if isinstance(action, p.Stop):
                 yield unexportable(f"`stop` in `{event.name}`", action.span, "remove it")
+
+
+def _always_defined(x: Expr, cap: Expr) -> Expr:
+    """Capped(x, cap). A comparison with an undefined x is true in libRoadRunner, else false."""
+    size = sympy.Abs(x, evaluate=False)
+    return sympy.Piecewise((cap, size > cap), (x, size < 2 * cap), (0, True), evaluate=False)
 
 
 class Assembly:
@@ -62,6 +69,11 @@ class Assembly:
         for name, slope in self._slopes.items():
             if name not in system.variables:  # a count
                 system.add(Variable(name, sympy.S.Zero, slope=self._slope(slope)))
+        if (watched := monitor(model)) != 0:
+            clock = model.clock
+            span = DEFAULT_SPAN if clock.until is None else values(clock.until - clock.start)
+            slope = self._plain(settling(watched.replace(Capped, _always_defined), span), True)
+            system.add(Variable(MONITOR, sympy.S.One, label=LABEL, slope=slope))
         gates = Gates(ode)
         self._add_rules(gates)
         timing = Timing(ode, system, self._plain)

@@ -6,6 +6,7 @@ from typing import Any
 from predlang.compiler.files import Files
 from predlang.compiler.pipeline import compile_model
 from predlang.diagnostics import Diagnostic, ModelError, PredError, Source, fault
+from predlang.formats import monitor
 from predlang.formats.sbml import document
 from predlang.formats.sbml.conditions import add_constraints, read_constraints
 from predlang.formats.sbml.legal import make_legal
@@ -37,6 +38,9 @@ def pred_source(path: Path) -> str:
 
 
 def _translated(model: Any) -> str:
+    for word in [x.getId() for x in model.getListOfParameters() if x.getName() == monitor.LABEL]:
+        model.removeRuleByVariable(word)  # the export adds it for other solvers
+        model.removeParameter(word)
     network = Network(model)
     for reaction in model.getListOfReactions():
         add_reaction(network, reaction)

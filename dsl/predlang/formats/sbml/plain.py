@@ -1,19 +1,21 @@
 """The deterministic view's special forms in plain mathematics."""
 
-import itertools
 from functools import cached_property
 
 import sympy
 from sympy import Expr
 
+from predlang.formats.pieces import halved
 from predlang.formats.sbml.mathml import Applied, Delay
 from predlang.formats.sbml.signs import UP, Signs
-from predlang.formats.sbml.system import System, Variable, reads, rebuilt
-from predlang.model.functions import TIME, Lag, Lookup, parts, symbol
+from predlang.formats.sbml.system import System, Variable, reads
+from predlang.model.functions import TIME, Lag, Lookup, parts, rebuilt, symbol
 from predlang.model.quantities import Table
 from predlang.views.delays import Delays, start_of
 from predlang.views.deterministic import Ode
 from predlang.views.forms import Capped, Nudged, Rate, Throttle
+
+_LEAST = sympy.Float(1e-300)
 
 
 class Plain:
@@ -49,6 +51,8 @@ class Plain:
         is_root = expr.is_Pow and not expr.exp.is_integer and self._has_state(expr.base)
         if is_root and self._signs(expr.base) == UP and not isinstance(expr.base, sympy.Max):
             given[0] = sympy.Max(given[0], 0, evaluate=False)  # a simulator steps a hair below 0
+        if in_rate and isinstance(expr, sympy.log) and self._may_reach_zero(expr.args[0]):
+            given[0] = sympy.Max(given[0], _LEAST, evaluate=False)
         result = rebuilt(expr, given)
         if in_rate and expr.is_Mul and any(map(self._may_be_infinite, self._parts(expr))):
             above = (x for x in expr.args if not (x.is_Pow and x.exp.is_negative))
@@ -61,6 +65,10 @@ class Plain:
 
     def _has_state(self, expr: Expr) -> bool:
         return not self._states.isdisjoint(self._parts(expr))
+
+    def _may_reach_zero(self, expr: Expr) -> bool:
+        """From above, so that a simulator may step a hair below it."""
+        return not expr.is_Add and self._has_state(expr) and self._signs(expr) == UP
 
     def _may_be_infinite(self, part: Expr) -> bool:
         constant = self._signs.constant
@@ -93,25 +101,6 @@ class Plain:
         params = sorted(sympy.Tuple(*table.knots, *table.values).free_symbols, key=str)
         if name not in self._system.functions:
             x = symbol("argument()")
-            body = Variable(name, _pieces(table, x), table.span, table.description)
+            body = Variable(name, halved(table, x), table.span, table.description)
             self._system.functions[name] = (x, *params), body
         return Applied(name, Nudged(at) if table.steps else at, *params)
-
-
-def _pieces(table: Table, x: Expr) -> Expr:
-    pieces = [table.values[0]]
-    for (x0, y0), (x1, y1) in itertools.pairwise(zip(table.knots, table.values, strict=True)):
-        rise = sympy.Mul((y1 - y0) / (x1 - x0), x - x0, evaluate=False)
-        pieces.append(y0 if table.steps else y0 + rise)
-    pieces.append(table.values[-1])
-
-    def between(first: int, last: int) -> Expr:
-        """By halving, so that a long table is neither slow nor deeply nested."""
-        if first == last:
-            return pieces[first]
-        middle = (first + last) // 2
-        is_before = sympy.Lt(x, table.knots[middle], evaluate=False)
-        halves = (between(first, middle), is_before), (between(middle + 1, last), True)
-        return sympy.Piecewise(*halves, evaluate=False)
-
-    return between(0, len(table.knots))

@@ -6,7 +6,7 @@ import sympy
 from sympy import Expr
 
 from predlang.diagnostics import PredError, Span, fault
-from predlang.model.functions import parts
+from predlang.model.functions import parts, rebuilt
 
 
 @dataclass
@@ -87,13 +87,6 @@ def replaced(expr: Expr, changes: dict[Expr, Expr]) -> Expr:
     if expr in changes:
         return changes[expr]
     return rebuilt(expr, [replaced(x, changes) for x in expr.args])
-
-
-def rebuilt(expr: Expr, arguments: list[Expr]) -> Expr:
-    if tuple(arguments) == expr.args:
-        return expr
-    is_slow = isinstance(expr, sympy.Max | sympy.Min | sympy.Abs)
-    return expr.func(*arguments, evaluate=False) if is_slow else expr.func(*arguments)
 
 
 def reads(expr: Expr, rules: dict[Expr, Expr]) -> set[Expr]:
