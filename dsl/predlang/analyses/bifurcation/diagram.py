@@ -13,8 +13,10 @@ from predlang.diagnostics import Diagnostic
 from predlang.engines.continuation.crossings import Crossing, crossings
 from predlang.engines.continuation.curve import Curve, Point, passes
 from predlang.engines.continuation.path import MOST_POINTS, End, Path, onward, through, with_values
+from predlang.engines.roots import Floats
 
 _KEPT = "what was found up to there is kept"
+_SAME = 1e-6  # of the param's scale
 
 
 @dataclass
@@ -37,6 +39,7 @@ class Diagram:
         self._is_cancelled = cancelled.is_set
         self.branches: list[Branch] = []
         self.notes: list[Diagnostic] = []
+        self._lines: list[float] = []  # values of the param at which a whole line is at rest
 
     def grow(self, starts: Iterable[Start]) -> None:
         """From these first, and then from the points where other branches split off."""
@@ -44,7 +47,13 @@ class Diagram:
         self._follow(starts)
         while done < len(self.branches):
             branch, done = self.branches[done], done + 1
-            self._follow(x for point, _ in branch.specials for x in branch.curve.offshoots(point))
+            for crossing, _ in branch.specials:
+                if not self._is_on_a_line(branch.curve, crossing):
+                    self._follow(branch.curve.offshoots(crossing))
+
+    def _is_on_a_line(self, curve: Solutions, crossing: Crossing) -> bool:
+        u = crossing.point.u
+        return any(abs(u[-1] - x) <= _SAME * curve.scales(u)[-1] for x in self._lines)
 
     def _follow(self, starts: Iterable[Start]) -> None:
         for start in starts:
@@ -53,8 +62,18 @@ class Diagram:
                 message = f"there are too many branches of {start.curve.noun} to follow them all"
                 self.notes.append(Diagnostic("W601", message, hint="take a narrower range"))
                 return
-            if path := new_path(start.curve, start, self.branches, self._is_cancelled):
+            path = new_path(start.curve, start, self.branches, self._is_cancelled)
+            if path and start.curve.is_a_line_at_rest(path):
+                self._add_line(start.curve, start.point.u)
+            elif path:
                 self._add(start.curve, path)
+
+    def _add_line(self, curve: Solutions, u: Floats) -> None:
+        """All that it meets changes there at once, so it is named and not followed."""
+        self._lines.append(u[-1])
+        place = curve.controls.place(np.round(u[-1:] / curve.spans, 12) * curve.spans + 0.0)
+        message = f"at {place} a whole line of equilibria is at rest, and is not listed"
+        self.notes.append(Diagnostic("W601", message, hint="one row stands for all of it"))
 
     def _add(self, curve: Solutions, path: Path) -> None:
         low, found = curve.bounds[0, 0], crossings(path)
@@ -75,16 +94,19 @@ class Diagram:
         found: list[Row] = []
         for branch in self.branches:
             for crossing, row in branch.specials:
-                slack = 1e-6 * branch.curve.scales(crossing.point.u)[-1]
-                found += [] if any(_are_same(row, x, slack) for x in found) else [row]
+                slack = _SAME * branch.curve.scales(crossing.point.u)[-1]
+                alike = [x for x in found if abs(row.params[0] - x.params[0]) <= slack]
+                if not self._is_on_a_line(branch.curve, crossing):
+                    alike = [x for x in alike if _are_same(row, x)]
+                found += [] if alike else [row]
         return sorted(found, key=lambda row: row.params[0])
 
 
-def _are_same(one: Row, other: Row, slack: float) -> bool:
+def _are_same(one: Row, other: Row) -> bool:
     size = np.nanmax(np.abs(one.readings), initial=0) if one.kind != "transcritical" else 0
     is_near = np.allclose(one.readings, other.readings, 1e-3, 1e-4 * size + 1e-6, equal_nan=True)
     is_alike = one.type == other.type and (one.kind == "hopf") == (other.kind == "hopf")
-    return bool(abs(one.params[0] - other.params[0]) <= slack and is_near and is_alike)
+    return bool(is_near and is_alike)
 
 
 def new_path(

@@ -20,6 +20,7 @@ from predlang.engines.roots import Floats, jacobian
 from predlang.model.values import Values
 
 _EFFORT = 0.3  # of a full search; a branch has many values at which to be found
+_STILL = 1e-9  # a param that moves this much less than the states stands still
 
 
 class RestCurve(Solutions):
@@ -160,6 +161,11 @@ class RestCurve(Solutions):
                 break
             shift[: search.size] += inflow / pace
         return shift
+
+    def is_a_line_at_rest(self, path: Path) -> bool:
+        places, first = np.array([x.u for x in path.points]), path.points[0].u
+        *states, param = np.ptp(places, axis=0) / self.scales(first)
+        return bool(param < _STILL * max(states, default=0))
 
     def trouble(self, path: Path, end: End, tip: Point) -> str | None:
         model, x = self.system.model, self.unknowns(tip.u)

@@ -58,6 +58,10 @@ class Solutions(Curve):
         """Points on the other branches that meet this one there."""
         raise NotImplementedError
 
+    def is_a_line_at_rest(self, path: Path) -> bool:
+        """Whether all its points are equilibria at one value of the param."""
+        return False
+
     def trouble(self, path: Path, end: End, tip: Point) -> str | None:
         """Why a path ends there, unless it does so naturally."""
         raise NotImplementedError
