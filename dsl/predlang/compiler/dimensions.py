@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 from predlang import cache
 
@@ -59,31 +60,42 @@ DURATION = single("[time]")
 class Atom:
     size: Fraction
     dimension: Powers
+    name: str = ""  # as Pint spells it out
+    prefix: str = ""  # of that name
 
 
 @functools.cache
-def standard_unit(name: str) -> Atom | None:
+def standard_unit(word: str) -> Atom | None:
     """A unit that Pint knows. Answers are kept on disk, as loading Pint is slow."""
-    found = json.loads(cache.remembered("units", name, lambda: json.dumps(_ask(name)).encode()))
-    if not found:
+    stored = cache.remembered("default-units", word, lambda: json.dumps(_ask(word)).encode())
+    if not (found := json.loads(stored)):
         return None
-    size, dimension = found
-    return Atom(Fraction(size), Powers.of((base, Fraction(power)) for base, power in dimension))
+    size, dimension, name, prefix = found
+    return Atom(Fraction(size), Powers.of((x, Fraction(p)) for x, p in dimension), name, prefix)
 
 
-def _ask(name: str) -> tuple[str, list[tuple[str, str]]] | None:
+@functools.cache
+def _registry() -> Any:
+    """Not Pint's application registry, which the user's program may have redefined."""
     import pint
 
-    registry = pint.get_application_registry().get()  # type: ignore[no-untyped-call]
+    return pint.UnitRegistry()
+
+
+def _ask(word: str) -> tuple[str, list[tuple[str, str]], str, str] | None:
+    import pint
+
+    registry, word = _registry(), {"%": "percent", "°C": "degC", "°F": "degF"}.get(word, word)
     try:
-        full_name = registry.get_name({"%": "percent", "°C": "degC", "°F": "degF"}.get(name, name))
+        name = registry.get_name(word)
     except (pint.PintError, ValueError):
         return None
-    if not full_name:
-        return "1", []
-    unit = registry.Unit(full_name)
+    if not name:
+        return "1", [], word, ""
+    unit = registry.Unit(name)
+    prefix = next(x for x, base, _ in registry.parse_unit_name(word) if x + base == name)
     if registry.Quantity(0.0, unit).to_base_units().magnitude != 0:
         # A scale with its own zero converts by no factor, so it mixes with no other.
-        return "1", [(full_name, "1")]
+        return "1", [(name, "1")], name, prefix
     size = registry.Quantity(1.0, unit).to_base_units().magnitude
-    return f"{size:.15g}", [(base, str(power)) for base, power in unit.dimensionality.items()]
+    return f"{size:.15g}", [(x, str(p)) for x, p in unit.dimensionality.items()], name, prefix

@@ -1,6 +1,7 @@
 """The passes in their order."""
 
 import contextlib
+import warnings
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -15,10 +16,20 @@ from predlang.compiler.reader import Reader
 from predlang.compiler.resolver import Resolver
 from predlang.compiler.size import require_small
 from predlang.compiler.units import Units
-from predlang.diagnostics import Diagnostic, ModelError, Span, did_you_mean, fault, listed
+from predlang.compiler.vocabulary import vocabularies
+from predlang.diagnostics import (
+    Diagnostic,
+    ModelError,
+    PredWarning,
+    Span,
+    did_you_mean,
+    fault,
+    listed,
+)
 from predlang.diagnostics.limits import MOST_ERRORS
 from predlang.model.model import VIEWS, Clock, Model
 from predlang.model.quantities import Definition, Param, State, Table, Window
+from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 from predlang.syntax.doubts import doubts
 
@@ -39,13 +50,19 @@ def compile_model(files: Files, flags: Sequence[Flag] = (), comparing: bool = Fa
 
 
 def _resolved(files: Files, composition: Composition) -> Model:
-    try:
-        resolver = Resolver(files, composition, _units(files, composition))
-        with contextlib.suppress(Enough):
-            return _resolve(resolver)
-        raise ModelError(*_errors(resolver))
-    except ModelError as problem:
-        raise ModelError(*(advised(x, composition) for x in problem.diagnostics)) from None
+    """With the first reading of its units that fits, or else the errors of the best one."""
+    statements, failures = _statements(composition), []
+    for vocabulary in vocabularies(statements):
+        try:
+            time_unit = _header(composition, s.Time, "unit", into_parts=True)
+            units = Units(files.root, statements, time_unit, vocabulary)
+            resolver = Resolver(files, composition, units)
+            with contextlib.suppress(Enough):
+                return _resolve(resolver)
+            raise ModelError(*_errors(resolver))
+        except ModelError as problem:
+            failures.append(problem.diagnostics)
+    raise ModelError(*(advised(x, composition) for x in min(failures, key=len)))
 
 
 def _errors(resolver: Resolver) -> list[Diagnostic]:
@@ -53,11 +70,10 @@ def _errors(resolver: Resolver) -> list[Diagnostic]:
     return sorted(errors, key=_reading_order)[:MOST_ERRORS]
 
 
-def _units(files: Files, composition: Composition) -> Units:
+def _statements(composition: Composition) -> list[s.Statement]:
     statements = [slot.statement for slot in composition.slots]
     others = [item for item, _ in composition.headers] + [c.statement for c in composition.changes]
-    time_unit = _header(composition, s.Time, "unit", into_parts=True)
-    return Units(files.root, [*statements, *others], time_unit)
+    return [*statements, *others]
 
 
 def _resolve(resolver: Resolver) -> Model:
@@ -78,7 +94,17 @@ def _resolve(resolver: Resolver) -> Model:
     if errors := _errors(resolver):
         raise ModelError(*errors)
     changes = (change.statement for change in composition.changes)
-    found = sorted([*resolver.problems.values(), *doubts([*written, *changes])], key=_reading_order)
+    vocabulary = resolver.units.vocabulary
+    words = vocabulary.warnings(_statements(composition))
+    found = [*resolver.problems.values(), *doubts([*written, *changes]), *words.values()]
+    found.sort(key=_reading_order)
+
+    def reader_of(flag: n.Expr) -> Reader:
+        """A flag such as --until is read after the model has given its warnings."""
+        for word, doubt in vocabulary.warnings(flag).items():
+            if words.setdefault(word, doubt) is doubt:
+                warnings.warn(PredWarning(doubt), stacklevel=2)
+        return Reader(resolver, {})
 
     root = resolver.files.root
     cited = (item.text for item, _ in composition.headers if isinstance(item, s.Cite))
@@ -100,10 +126,11 @@ def _resolve(resolver: Resolver) -> Model:
         all_options=composition.all_options(),
         groups=groups,
         structural=frozenset(resolver.shape.known),
+        own_units=vocabulary.declared | vocabulary.own,
         written=written,
         warnings=tuple(dict.fromkeys([*composition.warnings, *found])),
-        read_time=lambda node: Reader(resolver, {}).fixed_time(node),
-        read_condition=lambda node: Reader(resolver, {}).guard(node),
+        read_time=lambda node: reader_of(node).fixed_time(node),
+        read_condition=lambda node: reader_of(node).guard(node),
     )
 
 

@@ -3,13 +3,13 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from fractions import Fraction
 
 import sympy
 from sympy import Expr
 
 from predlang.compiler.arithmetic import power
 from predlang.compiler.dimensions import DURATION, PURE, Atom, Powers, single, standard_unit
+from predlang.compiler.vocabulary import Vocabulary
 from predlang.diagnostics import Diagnostic, ModelError, PredError, Source, Span, fault, listed
 from predlang.diagnostics import did_you_mean as guess
 from predlang.diagnostics.limits import MOST_ERRORS, MOST_UNIT_POWER
@@ -22,10 +22,13 @@ _COMMON = ("day", "hour", "min", "week", "year", "cm", "mm", "ha", "ug", "mg", "
 
 class Units:
     def __init__(
-        self, root: Source, statements: Sequence[s.Statement], time_unit: n.Unit | None
+        self,
+        root: Source,
+        statements: Sequence[s.Statement],
+        time_unit: n.Unit | None,
+        vocabulary: Vocabulary,
     ) -> None:
-        self._root = root
-        self._own = {item.name.id for item in statements if isinstance(item, s.NewUnit)}
+        self._root, self.vocabulary = root, vocabulary
         self._atoms: dict[str, Atom] = {}
         self._check([node for node in n.walk(tuple(statements)) if isinstance(node, n.Unit)])
 
@@ -81,15 +84,22 @@ class Units:
         dimension = PURE
         for name, exponent in unit.powers:
             if name not in self._atoms:
-                atom = Atom(Fraction(1), single(name)) if name in self._own else standard_unit(name)
-                if atom is None:
-                    hint = guess(name, [*self._own, *_COMMON]) or f"declare it: `unit {name}`"
-                    if (flat := re.fullmatch(r"(\D+)([23])", name)) and standard_unit(flat[1]):
-                        hint = f"write a power with ^: {flat[1]}^{flat[2]}"
-                    raise fault("E401", f"`{name}` is not a known unit", unit.span, hint)
+                if (atom := self.vocabulary.atom(name)) is None:
+                    message = f"`{name}` is not a known unit"
+                    raise fault("E401", message, unit.span, self._remedy(name))
                 self._atoms[name] = atom
             dimension *= self._atoms[name].dimension ** exponent
         return dimension
+
+    def _remedy(self, word: str) -> str:
+        if (flat := re.fullmatch(r"(\D+)([23])", word)) and standard_unit(flat[1]):
+            return f"write a power with ^: {flat[1]}^{flat[2]}"
+        # A new letter makes a new word: `ind` and `bear` are no slips for `min` and `year`.
+        letters = word.lower()
+        slips = [x for x in _COMMON if x[0] == letters[0] and {*letters} <= {*x.lower()}]
+        if likely := guess(word, [*sorted(self.vocabulary.declared), *slips]):
+            return f"{likely} If not, declare it: `unit {word}`"
+        return f"declare it: `unit {word}`"
 
     def scale(self, unit: n.Unit) -> Expr:
         """Working units in one of this unit."""
@@ -191,7 +201,7 @@ class Units:
                 raise fault("E403", message, unit.span, "add a line such as `time [day]`")
 
     def is_known(self, word: str) -> bool:
-        return word in self._own or word in (*_COMMON, "days", "hours")
+        return word in self.vocabulary.declared or word in (*_COMMON, "days", "hours")
 
     def describe(self, dimension: Powers, span: Span) -> str:
         return f"in [{self.readings(dimension, span)[0]}]" if dimension else "a pure number"

@@ -177,6 +177,14 @@ CATALOGUE = {
         "one unit could have been meant. In `T + 30 [min]` the unit belongs to the whole sum, so "
         "30 is in the file's time unit: write `T + (30 [min])`.",
     ),
+    "W402": Entry(
+        "A word may not be the unit that Pint takes it for",
+        "declare it with `unit NAME`, or write the unit in full",
+        "The Pint library puts any prefix before any unit, so it reads `hare` as a hecto-are, and "
+        "it knows `perch` as a length. Such a word is taken as a unit of your own, unless the "
+        "model's units match only with Pint's. `degree`, `cycle` and `ton` are always Pint's: two "
+        "angles, and 907 kg.",
+    ),
     # Views
     "E501": Entry(
         "This view cannot take the model",

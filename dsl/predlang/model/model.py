@@ -64,6 +64,7 @@ class Model:
     all_options: Mapping[str, tuple[str, ...]]  # also of choices inside options not chosen
     groups: Mapping[str, tuple[str | int, ...]]
     structural: frozenset[str]  # params that decide the model's shape, such as a group's size
+    own_units: frozenset[str]
     written: tuple[syntax.Named, ...]  # the statements in force, for printing
     warnings: tuple[Diagnostic, ...]
     # For flags that hold an expression in the model's names and units.

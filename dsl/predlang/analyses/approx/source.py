@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 import sympy
 from sympy import Expr
 
-from predlang.compiler.dimensions import standard_unit
 from predlang.model.functions import rate_of, symbol
 from predlang.model.model import Model
 from predlang.model.processes import Equation, Flow
@@ -73,7 +72,7 @@ class Writer:
         time += f" until {self._value(clock.until, Measure())}" if clock.until is not None else ""
         yield from [f"time{time}"] if time else []
         units = " ".join(x.unit.text for x in model.quantities.values())
-        own = [x for x in dict.fromkeys(re.findall(r"[^\W\d]\w*", units)) if not standard_unit(x)]
+        own = [x for x in dict.fromkeys(re.findall(r"[^\W\d]\w*", units)) if x in model.own_units]
         yield from [f"unit {', '.join(own)}"] if own and self._with_units else []
 
     def _variable(self, word: str, variable: Variable) -> str:

@@ -48,7 +48,7 @@ def is_mode(quantity: Quantity) -> bool:
 class Binding:
     def __init__(self, model: Model, question: Question, recipe: Recipe) -> None:
         self.model, self.sheet, self._recipe = model, question.sheet, recipe
-        self.is_test = question.test
+        self.is_test, self.notes = question.test, list[Diagnostic]()
         self.is_least_squares = not model.observations
         targets = {x.name: x for x in _targets(model)}
         variables = {label(x): x for x in (*model.params, *model.states)}
@@ -70,7 +70,7 @@ class Binding:
         if self.time and (question.steady or question.until is not None):
             flag = "--steady" if question.steady else "--until"
             raise fault("E701", f"{flag} does not go with a column `t`", hint="rename the column")
-        self.notes = [*self._doubts(question)]
+        self.notes += self._doubts(question)
         for variable in self.inputs:
             if variable.name in model.structural or is_mode(variable):
                 message = f"`{variable.name}` shapes the model, so a column cannot feed it"
@@ -137,7 +137,11 @@ class Binding:
         model = self._recipe.changed(
             *flags.changes("set", f"{quantity.name} = 1 {unit}", "map")
         ).model
-        return Values(model.quantities.__getitem__).of(quantity.name) / quantity.unit.scale
+        self.notes += [
+            x for x in model.warnings if x.code == "W402" and x not in self.model.warnings
+        ]
+        scale = model.quantities[quantity.name].unit.scale
+        return Values(model.quantities.__getitem__).of(quantity.name) / scale
 
     def _named(
         self, feeds: dict[str, Feed], targets: dict[str, Target], variables: dict[str, Variable]
