@@ -1,13 +1,19 @@
 """Work on other threads, which Ctrl-C or a time limit can end."""
 
 import collections
+import contextlib
+import contextvars
 import ctypes
+import functools
 import os
 import threading
 from collections.abc import Callable, Generator, Iterable
 from concurrent import futures
-from typing import TypeVar
+from typing import ParamSpec, TypeVar
 
+from predlang import stack
+
+P = ParamSpec("P")
 A = TypeVar("A")
 B = TypeVar("B")
 
@@ -33,7 +39,8 @@ def in_order(
 ) -> Generator[B, None, None]:
     """`cancelled` is set if the caller is interrupted or loses interest, not if a task fails."""
     jobs = cores(jobs)
-    pool, waiting = futures.ThreadPoolExecutor(jobs), collections.deque[futures.Future[B]]()
+    pool = futures.ThreadPoolExecutor(jobs, initializer=stack.claim)
+    waiting = collections.deque[futures.Future[B]]()
     try:
         for task in tasks:
             waiting.append(pool.submit(work, task))
@@ -57,13 +64,14 @@ def while_in_time(
     work: Callable[[], B], has_time: Callable[[], bool], grace: float = 0
 ) -> B | Exception | None:
     """Its result or its exception, or None. Once stopped, it has `grace` seconds to wind up."""
-    outcome: list[B | Exception] = []
+    outcome: list[B | Exception | stack.NoRoom] = []
 
     def attempt() -> None:
         try:
             try:
+                stack.claim()
                 outcome.append(work())
-            except Exception as problem:
+            except (Exception, stack.NoRoom) as problem:
                 outcome.append(problem)
         except _OutOfTime:
             return
@@ -73,9 +81,52 @@ def while_in_time(
     try:
         while worker.is_alive() and has_time():
             worker.join(_TICK)
-        return outcome[0] if outcome else None
+        if isinstance(found := outcome[0] if outcome else None, stack.NoRoom):
+            raise found
+        return found
     finally:
         if not outcome:
-            stop = ctypes.pythonapi.PyThreadState_SetAsyncExc
-            stop(ctypes.c_ulong(worker.ident or 0), ctypes.py_object(_OutOfTime))
+            _raise_in(worker, _OutOfTime)
             worker.join(grace)
+
+
+def with_room(function: Callable[P, B]) -> Callable[P, B]:
+    """Marks a way in. It begins again on a new thread if a formula is too deep for its stack."""
+
+    @functools.wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> B:
+        if stack.is_measured():
+            return function(*arguments, **keywords)
+        with contextlib.suppress(stack.NoRoom), stack.of_caller():
+            return function(*arguments, **keywords)
+        while True:
+            with contextlib.suppress(stack.NoRoom):
+                return _on_new_thread(functools.partial(function, *arguments, **keywords))
+
+    return call
+
+
+def _on_new_thread(work: Callable[[], B]) -> B:
+    """As a plain call of `work`, which Ctrl-C reaches too."""
+    outcome = futures.Future[B]()
+
+    def attempt() -> None:
+        try:
+            stack.claim()
+            outcome.set_result(work())
+        except BaseException as ending:
+            outcome.set_exception(ending)
+
+    worker = threading.Thread(target=contextvars.copy_context().run, args=[attempt], daemon=True)
+    worker.start()
+    while not outcome.done():
+        try:
+            futures.wait([outcome], 10 * _TICK)
+        except KeyboardInterrupt:
+            _raise_in(worker, KeyboardInterrupt)
+    return outcome.result()
+
+
+def _raise_in(thread: threading.Thread, kind: type[BaseException]) -> None:
+    send = ctypes.pythonapi.PyThreadState_SetAsyncExc
+    send(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(kind))

@@ -12,7 +12,7 @@ from predlang.analyses.recipe import Recipe
 from predlang.diagnostics import PredError, fault
 from predlang.model.model import Model
 from predlang.model.values import Elsewhere, checked_values
-from predlang.threads import awaited
+from predlang.threads import awaited, with_room
 from predlang.version import VERSION
 
 _MOST_UNDER_WAY = 512
@@ -75,6 +75,7 @@ def _result(future: Future[Any]) -> Any:
         raise fault("E609", message) from problem
 
 
+@with_room
 def _on_a_worker(
     version: str, packed: bytes, function: Callable[..., Any], arguments: bytes
 ) -> Any:

@@ -24,6 +24,7 @@ from predlang.syntax.files import (
     library_names,
     library_source,
 )
+from predlang.threads import with_room
 
 
 def load(model: Location, **changes: Unpack[Changes]) -> Model:
@@ -41,6 +42,7 @@ def from_sbml(file: Location, *, out: Location | None = None) -> Model:
     return parse(imported(file, out))
 
 
+@with_room
 def imported(file: Location, out: Location | None) -> str:
     from predlang.formats.sbml.importing import pred_source
 

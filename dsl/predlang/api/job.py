@@ -19,6 +19,7 @@ from predlang.api.result import PLOT_EXTENSIONS, Result, chosen_format
 from predlang.api.resuming import Keeper
 from predlang.diagnostics import Diagnostic, PredWarning
 from predlang.formats import files
+from predlang.threads import with_room
 
 
 class Job:
@@ -39,6 +40,7 @@ class Job:
         for output in (x for x in outputs if x is not None):
             files.require_place(output, [*self.recipe.files.paths, *self._tables])
 
+    @with_room
     def swept(self, solver: partial[Any], solves_parts: bool = False) -> Table:
         """`solver` lacks only the model and the request."""
         options = self._options

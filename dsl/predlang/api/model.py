@@ -18,6 +18,7 @@ from predlang.formats import files
 from predlang.model.model import Model as Compiled
 from predlang.model.quantities import Variable
 from predlang.model.values import Values, checked_values
+from predlang.threads import with_room
 
 
 class Model:
@@ -27,12 +28,14 @@ class Model:
         self._recipe = recipe
 
     @cached_property
+    @with_room
     def _values(self) -> Values:
         values = checked_values(self._recipe.model)
-        warn(self._recipe.model.warnings)
+        warn(self._recipe.model.warnings, depth=5)
         return values
 
     @cached_property
+    @with_room
     def _outer(self) -> Compiled:
         """With its steady parts taken out."""
         outer, attach = plugged(self._recipe.model)
@@ -146,6 +149,7 @@ class Model:
         question = Question(output, params, factors, sobol, final, until)
         return self._compute(partial(Sensitivity, question=question), options)
 
+    @with_room
     def approx(
         self,
         *,
@@ -200,10 +204,12 @@ class Model:
         job = Job(self._recipe, options)
         return job.delivered(job.swept(solver), **extras)
 
+    @with_room
     def check(self, **changes: Unpack[Changes]) -> tuple[Diagnostic, ...]:
         """Every error and warning, for every option of every choice."""
         return tuple(check(changed(self._recipe, changes)))
 
+    @with_room
     def show(
         self,
         *,
@@ -218,6 +224,7 @@ class Model:
         compiled = model._recipe.model
         return self._kept(show(compiled, model._values, Request(view).view_of(compiled)), out)
 
+    @with_room
     def latex(
         self,
         *,
@@ -234,6 +241,7 @@ class Model:
         text = latex(compiled, model._values, Request(view).view_of(compiled), standalone)
         return self._kept(text, out)
 
+    @with_room
     def export(
         self,
         *,
@@ -250,6 +258,7 @@ class Model:
         text = exported(compiled, model._values, Request(view).view_of(compiled), to)
         return self._kept(text, out)
 
+    @with_room
     def report(
         self,
         *,
@@ -292,11 +301,13 @@ class Model:
         return {choice.name: choice.chosen for choice in self._recipe.model.choices}
 
     @cached_property
+    @with_room
     def equations(self) -> tuple[Any, ...]:
         """The deterministic view as SymPy equations, one for each state."""
         return right_hand_side.equations(self._recipe.model)
 
     @cached_property
+    @with_room
     def rhs(self) -> Callable[[float, Any], Any]:
         """The compiled f(t, y) of the deterministic view, without its events."""
         return right_hand_side.function(self._outer, self._values)
@@ -304,6 +315,7 @@ class Model:
     def __repr__(self) -> str:
         return f"<predlang.Model {self._recipe.files.root.name}>"
 
+    @with_room
     def _repr_latex_(self) -> str | None:
         from predlang.formats.latex.page import notebook
 

@@ -8,6 +8,7 @@ import numpy as np
 from predlang.analyses.table import Table
 from predlang.diagnostics import Diagnostic, fault, listed
 from predlang.formats import files, tables
+from predlang.threads import with_room
 from predlang.version import VERSION
 
 if TYPE_CHECKING:
@@ -56,11 +57,12 @@ class Result:
             )
         return figure
 
+    @with_room
     def text(self, format: str = "table") -> str:
         return tables.as_text(self._table, chosen_format(None, format))
 
     def save(self, path: files.Location, format: str | None = None) -> None:
-        files.write(path, tables.as_text(self._table, chosen_format(path, format)).encode())
+        files.write(path, self.text(chosen_format(path, format)).encode())
 
     def __repr__(self) -> str:
         lines = self.text().splitlines()

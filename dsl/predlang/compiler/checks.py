@@ -8,6 +8,7 @@ from predlang.compiler.size import too_many_elements
 from predlang.diagnostics import Diagnostic, Span, fault, limits
 from predlang.model.functions import Lag, Mean, Variance, bottom_up, parts, rate_of
 from predlang.model.model import Model
+from predlang.stack import make_room
 
 
 def problems(model: Model) -> Iterator[Diagnostic]:
@@ -56,7 +57,7 @@ def _walkable_parts(model: Model) -> list[Expr]:
                 raise fault("E106", message, span, "use sum(...) or a state in place of the chain")
             if isinstance(part, Lag):  # the past of a definition is that of all that is in it
                 model.require_writable(part, span)
-    limits.make_room(max(levels.values(), default=0))
+    make_room(max(levels.values(), default=0))
     return list(levels)
 
 

@@ -16,6 +16,7 @@ from predlang.diagnostics import Diagnostic, PredError, Span, fault, limits
 from predlang.model.functions import TIME, Lag, Mean, Variance, parts
 from predlang.model.quantities import Definition, Quantity
 from predlang.model.values import Values
+from predlang.stack import make_room
 from predlang.syntax import nodes as n
 
 T = TypeVar("T")
@@ -102,7 +103,7 @@ class Context:
             if self.level > limits.MOST_NESTING + 2 * _LONGEST_RECURSION:
                 message = f"with its functions, this has more than {limits.MOST_NESTING} levels"
                 raise fault("E106", message, node.span, "name its pieces, or use a group")
-            limits.make_room(self.level)
+            make_room(self.level)
 
     def report(self, *diagnostics: Diagnostic) -> None:
         for diagnostic in diagnostics:

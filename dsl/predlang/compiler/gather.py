@@ -21,8 +21,8 @@ from predlang.diagnostics.limits import (
     MOST_FILES,
     MOST_MODEL_TEXT,
     MOST_NESTED_FILES,
-    make_room,
 )
+from predlang.stack import make_room
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 

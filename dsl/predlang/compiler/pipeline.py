@@ -32,10 +32,12 @@ from predlang.model.quantities import Definition, Param, State, Table, Window
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 from predlang.syntax.doubts import doubts
+from predlang.threads import with_room
 
 T = TypeVar("T")
 
 
+@with_room
 def compile_model(files: Files, flags: Sequence[Flag] = (), comparing: bool = False) -> Model:
     """The Model of the root file. Its values are not yet checked against their ranges."""
     try:

@@ -1,7 +1,5 @@
 """How large models and data may be. docs/limits.md states the same."""
 
-import sys
-
 MOST_ERRORS = 20  # that are reported at once
 
 MOST_MODEL_BYTES = 2_000_000
@@ -24,12 +22,3 @@ MOST_NESTED_CALLS = 200
 MOST_CALLS = 10_000  # of user functions inside one call
 MOST_ACTIONS = 200_000  # of one event
 MOST_UNIT_POWER = 1000
-
-_FRAMES_PER_LEVEL, _FRAMES_OF_CALLERS = 10, 400
-
-
-def make_room(levels: int) -> None:
-    """Formulas are walked by recursion, for which Python allows few frames unless it is asked."""
-    needed = _FRAMES_OF_CALLERS + _FRAMES_PER_LEVEL * levels
-    if needed > sys.getrecursionlimit():
-        sys.setrecursionlimit(needed)

@@ -1,6 +1,7 @@
 """Refusing a syntax tree that is too deep to be walked."""
 
 from predlang.diagnostics import fault, limits
+from predlang.stack import make_room
 from predlang.syntax import nodes as n
 
 
@@ -23,4 +24,4 @@ def require_walkable(tree: object, length: int) -> None:
                 waiting += [(item.left, depth), (item.right, depth + 1)]
             else:
                 waiting += [(one, depth + 1) for one in vars(item).values()]
-    limits.make_room(deepest)
+    make_room(deepest)
