@@ -69,6 +69,12 @@ def test_cases_as_people_save_them(notes):
     assert "dropped 2 of 4 rows with no value for `Rate` or `d[EGG]` (lines 4, 5)" in notes()
 
 
+@pytest.mark.parametrize("kind", [dict, pd.DataFrame, lambda x: pd.DataFrame(x).set_index("rate")])
+def test_cases_from_python(kind):
+    given = kind({"rate": np.array([1.5, 0.5]), "D[egg]": [2, 4], "N": [1, 3]})
+    assert list(run(MODEL, cases=given, until=1).query("t == 0")["F"]) == [4, 5]
+
+
 def test_cases_from_a_workbook():
     pd.DataFrame({"RATE": [2, 3]}).to_excel("c.xlsx")
     assert list(run(MODEL, cases="c.xlsx", until=1).query("t == 0")["F"]) == [3, 4]

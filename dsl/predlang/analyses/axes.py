@@ -13,7 +13,7 @@ import numpy as np
 from predlang.analyses import flags
 from predlang.analyses.recipe import Recipe
 from predlang.compiler.compose import compose
-from predlang.datafiles import Cell, matched, read_sheet
+from predlang.datafiles import Cell, Duration, Percentage, Sheet, matched, read_sheet, sheet_of
 from predlang.diagnostics import fault
 from predlang.syntax.builder import identifier
 from predlang.syntax.characters import plain_signs
@@ -23,6 +23,7 @@ from predlang.syntax.files import library_folder
 MOST_POINTS = 1_000_000
 
 Value = float | str
+Formatted = Percentage | Duration  # a number only once the unit of its name is known
 Vary = Mapping[str, Any] | flags.Texts
 
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf)")
@@ -33,7 +34,7 @@ _RANGE = re.compile(r"([^:]+?)\.\.([^:]+)(?::([^:]*))?(?::(.*))?")
 @dataclass(frozen=True)
 class Axis:
     names: tuple[str, ...]
-    rows: tuple[tuple[Value, ...], ...] | None  # None for all options of a choice
+    rows: tuple[tuple[Value | Formatted, ...], ...] | None  # None for all options of a choice
     logarithmic: bool = False
     flag: str = "vary"
     header: tuple[Cell, ...] = ()  # where the names come from a file
@@ -51,22 +52,30 @@ def axes(vary: Vary) -> list[Axis]:
     return [_axis(name, values if equals else None) for name, equals, values in pairs]
 
 
-def data_path(given: str | os.PathLike[str]) -> Path:
+def _data_path(given: str | os.PathLike[str]) -> Path:
     """A bare name that is no file here may be one of the library's."""
     path, shipped = Path(given), library_folder() / Path(given).name
     return shipped if str(path) == path.name and not path.exists() and shipped.is_file() else path
 
 
-def cases(path: str | os.PathLike[str] | None) -> list[Axis]:
-    if path is None:
-        return []
-    sheet = read_sheet(data_path(path))
-    rows = tuple(
-        tuple(cell.text if cell.is_text else cell.number() for cell in row)
-        for row in sheet.complete(range(len(sheet.header)))
+def data_sheet(given: Any) -> Sheet:
+    """From a file, a DataFrame or a dict of columns."""
+    return (
+        read_sheet(_data_path(given)) if isinstance(given, str | os.PathLike) else sheet_of(given)
     )
+
+
+def cases(given: Any) -> list[Axis]:
+    if given is None:
+        return []
+    sheet = data_sheet(given)
+    rows = tuple(tuple(map(_case, row)) for row in sheet.complete(range(len(sheet.header))))
     names = tuple("".join(cell.text.split()) for cell in sheet.header)
     return [Axis(names, rows, flag="cases", header=sheet.header)]
+
+
+def _case(cell: Cell) -> Value | Formatted:
+    return cell if isinstance(cell, Formatted) else cell.text if cell.is_text else cell.number()
 
 
 def respelt(axis: Axis, recipe: Recipe) -> Axis:

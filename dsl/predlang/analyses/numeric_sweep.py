@@ -20,8 +20,8 @@ from predlang.model.quantities import State, Variable
 def at_once(recipe: Recipe, axes: list[Axis], prepare: Callable[[Model], object]) -> Table | None:
     """None wherever there might be something to say about a single point."""
     rows = [axis.rows or () for axis in axes]
-    has_words = any(isinstance(x, str) for some in rows for row in some for x in row)
-    if has_words or not 0 < math.prod(map(len, rows)) <= MOST_POINTS:
+    are_numbers = all(isinstance(x, float) for some in rows for row in some for x in row)
+    if not are_numbers or not 0 < math.prod(map(len, rows)) <= MOST_POINTS:
         return None
     cancelled = threading.Event()
     try:

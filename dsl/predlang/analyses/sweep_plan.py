@@ -1,5 +1,6 @@
 """The points of a sweep, the solver of each, and their results as one table."""
 
+import functools
 import itertools
 import math
 import threading
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from predlang.analyses import flags
-from predlang.analyses.axes import MOST_POINTS, Axis, Value, respelt
+from predlang.analyses.axes import MOST_POINTS, Axis, Formatted, Value, respelt
 from predlang.analyses.numeric_sweep import varied_column
 from predlang.analyses.recipe import Recipe
 from predlang.analyses.table import Column, Role, Table, own_name
@@ -55,6 +56,7 @@ class Plan:
         self._shaping: set[str] = set()  # varied params that change a model's shape
         self._targets: dict[tuple[Model, str], list[Variable]] = {}
         self._shown: list[dict[str, Value]] = []
+        self._picked = functools.cache(self._with_options)
 
     def _filled(self, axis: Axis) -> Axis:
         names = tuple(name.removesuffix(".start") for name in axis.names)
@@ -69,9 +71,12 @@ class Plan:
         known = name in self._options or name.rpartition(".")[2] in self._options
         return known and isinstance(self.points[0][name], str)
 
-    def task(self, point: Point) -> Task | PredError:
-        self._shown.append(dict(point))
+    def task(self, given_point: Mapping[str, Value | Formatted]) -> Task | PredError:
+        shown = {name: x.text if isinstance(x, Formatted) else x for name, x in given_point.items()}
+        self._shown.append(shown)
         try:
+            shown |= self._converted(given_point, shown)
+            point = dict(shown)
             recipe, solver = self._variant(point)
         except ModelError as problem:
             if problem.diagnostics[0].code == "E301":
@@ -86,6 +91,20 @@ class Plan:
                     number = Values(model.quantities.__getitem__, given).of(variable.name)
                     self._shown[-1][name] = number / variable.unit.scale
         return solver if isinstance(solver, PredError) else Task(recipe, solver, given)
+
+    def _converted(self, given: Mapping[str, Value | Formatted], shown: Point) -> Point:
+        """Percentages and durations, in the units that the options of this point declare."""
+        found, picks = {}, {name: x for name, x in shown.items() if name in self._choices}
+        for name, cell in given.items():
+            if isinstance(cell, Formatted):
+                model = self._picked(*picks.items())
+                # A name that these options lack has no effect, and any unit will do.
+                units = [x.unit.text for x in self._variables(model, name)] or ["h"]
+                found[name] = model.read_cell(cell, units[0])
+        return found
+
+    def _with_options(self, *picks: tuple[str, Value]) -> Model:
+        return self._recipe.changed(*self._flags(dict(picks))).model
 
     def _variant(self, point: Point) -> tuple[Recipe, Solver | PredError]:
         def key() -> tuple[Any, ...]:

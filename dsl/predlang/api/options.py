@@ -19,7 +19,7 @@ class Changes(TypedDict, total=False):
 class Options(Changes, total=False):
     view: str | None
     vary: Vary
-    cases: Location | None
+    cases: Any  # a file, a DataFrame or a dict of columns
     from_equilibrium: float | None
     replicates: int | None
     seed: int | None

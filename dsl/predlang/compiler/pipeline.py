@@ -3,11 +3,12 @@
 import contextlib
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 import sympy
 
-from predlang.compiler import checks
+from predlang.compiler import cells, checks
 from predlang.compiler.advice import advised
 from predlang.compiler.compose import Composition, Flag, compose
 from predlang.compiler.context import Enough
@@ -133,6 +134,7 @@ def _resolve(resolver: Resolver) -> Model:
         warnings=tuple(dict.fromkeys([*composition.warnings, *found])),
         read_time=lambda node: reader_of(node).fixed_time(node),
         read_condition=lambda node: reader_of(node).guard(node),
+        read_cell=partial(cells.number, resolver.units),
     )
 
 

@@ -1,5 +1,6 @@
 """Tables: functions from data, written in the model or read from a file."""
 
+from predlang.compiler import cells
 from predlang.compiler.context import Context
 from predlang.compiler.declarations import Declared, common
 from predlang.compiler.names import Element
@@ -43,7 +44,7 @@ def table(context: Context, element: Element, statement: s.Table) -> Declared:
         hint = comma_advice(rows[key].span, rows["at"].span) or "give one for each"
         raise fault("E211", message, rows[key].span, hint)
     reader = Reader(context, element.spot.bound)
-    knot_unit = statement.arguments[0].unit if statement.arguments else None
+    knot_unit = _knot_unit(statement)
     quantity = Table(
         **common(context, element),
         steps=kind.id == "steps",
@@ -73,10 +74,17 @@ def _read(
     if statement.kind.id == "steps":
         _require_whole_steps(sheet, column)
     points = sheet.complete((0, column))
-    return {
-        name: s.Row(name, tuple(n.Number(repr(x[at].number()), span=x[at].span) for x in points))
-        for name, at in (("at", 0), (key, column))
-    }
+
+    def row(name: str, at: int, unit: n.Unit | None) -> s.Row:
+        values = (cells.number(context.units, x[at], unit.text if unit else "") for x in points)
+        pairs = zip(values, points, strict=True)
+        return s.Row(name, tuple(n.Number(repr(value), span=x[at].span) for value, x in pairs))
+
+    return {"at": row("at", 0, _knot_unit(statement)), key: row(key, column, statement.unit)}
+
+
+def _knot_unit(statement: s.Table) -> n.Unit | None:
+    return statement.arguments[0].unit if statement.arguments else None
 
 
 def _require_whole_steps(sheet: Sheet, column: int) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
 import sympy
 from sympy import Expr
@@ -90,6 +91,10 @@ class Units:
                 self._atoms[name] = atom
             dimension *= self._atoms[name].dimension ** exponent
         return dimension
+
+    def atoms(self, unit: n.Unit) -> list[tuple[Atom, Fraction]]:
+        self.dimension(unit)
+        return [(self._atoms[name], power) for name, power in unit.powers]
 
     def _remedy(self, word: str) -> str:
         if (flat := re.fullmatch(r"(\D+)([23])", word)) and standard_unit(flat[1]):

@@ -2,7 +2,17 @@
 
 from predlang.datafiles.names import matched
 from predlang.datafiles.reader import read_sheet, sheet_of
-from predlang.datafiles.sheet import Cell, Sheet
+from predlang.datafiles.sheet import Cell, Duration, Percentage, Sheet
 from predlang.datafiles.text import plain_lines, read_source
 
-__all__ = ["Cell", "Sheet", "matched", "plain_lines", "read_sheet", "read_source", "sheet_of"]
+__all__ = [
+    "Cell",
+    "Duration",
+    "Percentage",
+    "Sheet",
+    "matched",
+    "plain_lines",
+    "read_sheet",
+    "read_source",
+    "sheet_of",
+]

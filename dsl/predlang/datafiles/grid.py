@@ -1,5 +1,6 @@
 """Rows of cells as they stand in a file, before it is known which are names, data or notes."""
 
+import datetime
 import math
 import numbers
 import re
@@ -7,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from predlang.datafiles.numerals import Stored, number_in
-from predlang.datafiles.sheet import Cell
+from predlang.datafiles.numerals import number_in
+from predlang.datafiles.sheet import Cell, Duration, Percentage, Stored
 from predlang.diagnostics import Source, Span, fault, limits
 
 SPACES, ONE_COLUMN, CELLS = " ", "\n", ""  # the separators that are not a character
@@ -41,6 +42,10 @@ class Unknown:
     """Stands for a formula whose result was not saved."""
 
     formula: str
+
+
+class Share(float):
+    """A number that a workbook shows as a percentage."""
 
 
 def require_few_cells(count: int, file: str) -> None:
@@ -129,17 +134,21 @@ def lines_of(name: str, rows: list[list[Any]]) -> list[Line]:
     return list(_without_gaps(of_values(name, padded)))
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     if isinstance(value, bool):
         return False
     return isinstance(value, float | int | numbers.Real)  # the last alone is slow
 
 
 def _text(value: Any) -> str:
-    if _is_number(value):
+    if is_number(value):
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, Unknown):
         value = value.formula
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(abs(value.total_seconds()), 6), 60)
+        sign = "-" * (value.total_seconds() < 0)
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:02g}"
     return "" if value is None else " ".join(str(value).removesuffix(" 00:00:00").splitlines())
 
 
@@ -147,6 +156,12 @@ def _cell(text: str, value: Any, span: Span) -> Cell:
     if isinstance(value, Unknown):
         hint = "open the file in a spreadsheet, recalculate, and save it"
         return Cell(text, span, doubt=(f"the result of `{text}` is not saved in the file", hint))
-    if _is_number(value) and not math.isnan(value):
-        return Stored(text, span, float(value))
+    if isinstance(value, datetime.timedelta):
+        doubt = f"`{text}` is a duration, not a number", "give a plain number"
+        return Duration(text, span, doubt=doubt, seconds=value.total_seconds())
+    if isinstance(value, datetime.time):
+        hint = "give a number or, if it is a duration, format the column as [h]:mm:ss"
+        return Cell(text, span, doubt=(f"`{text}` is a time of day, not a number", hint))
+    if is_number(value) and not math.isnan(value):
+        return (Percentage if isinstance(value, Share) else Stored)(text, span, float(value))
     return cell_of(text, span)

@@ -10,9 +10,9 @@ from predlang.datafiles.sheet import Cell, counted, lines
 from predlang.diagnostics import fault
 
 _SAMPLE = 500
-_AMOUNT = re.compile(r"\{.*|[-+<>~]?[.,]?\d\S*( \S+)?")  # 14 h, <5, a date, a list
+_AMOUNT = re.compile(r"\{.*|[-+<>~]?[.,]?\d\S*( \S+)?|\d+ days?,? [\d:.]+")  # 14 h, <5, a date
 _WORD = re.compile(r"[^\W\d]{2,}")
-_UNIT = re.compile(
+UNIT = re.compile(
     r"[(\[].*[)\]]|(1 ?)?/\D.*|\D+(/| per ).+|[°º%‰#–-].?|per .+|(\b("
     r"[kcmµμun]?[mgls]|sec(ond)?s?|min(ute)?s?|h|hrs?|hours?|d|days?|wk|weeks?|months?|yr|years?"
     r"|ha|ppm|deg(rees?)?|celsius|percent|ind(iv(iduals)?)?|no|numbers?|counts?|thousands|units?"
@@ -165,7 +165,7 @@ def _commented(comments: list[Line], first: Line, shape: _Shape) -> Line:
 def _is_units(row: Line, shape: _Shape) -> bool:
     cells = [cell for cell in shape.numbers(row) if not cell.is_missing]
     has_number = any(cell.value is not None for cell in row.cells)
-    return bool(cells) and not has_number and all(_UNIT.fullmatch(cell.text) for cell in cells)
+    return bool(cells) and not has_number and all(UNIT.fullmatch(cell.text) for cell in cells)
 
 
 def _hides_data(comment: Line) -> bool:

@@ -34,12 +34,6 @@ def number_in(text: str, marks: str = ".,") -> float | None:
     return float(text) if text.lower() in ("inf", "+inf", "-inf") else None
 
 
-class Stored(Cell):
-    """A number that was never text, so that it says nothing about decimal marks."""
-
-    __slots__ = ()
-
-
 def settled(
     columns: Sequence[Sequence[Cell]], separator: str, notes: list[str]
 ) -> list[list[Cell]]:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from predlang.datafiles.columns import assembled
 from predlang.datafiles.delimited import text_sheet
 from predlang.datafiles.grid import CELLS, of_values
@@ -62,8 +64,10 @@ def _values(name: Any, column: Any) -> list[Any]:
         or getattr(column, "ndim", 1) != 1
     ):
         raise fault("E105", f"`{name}` is not a column of values", hint="give a list")
+    if isinstance(column, np.ndarray) and column.dtype.kind == "m":  # or they pass for integers
+        column = column.astype("timedelta64[us]").astype(object)
     is_masked = hasattr(column, "filled")
-    return column.tolist() if is_masked else list(column)  # type: ignore[attr-defined]
+    return column.tolist() if is_masked else list(column)
 
 
 def _told(sheet: Sheet, file: str, notes: list[str]) -> Sheet:

@@ -43,6 +43,25 @@ class Cell:
         raise fault("E105", message, self.span, hint)
 
 
+class Stored(Cell):
+    """A number that was never text, so that it says nothing about decimal marks."""
+
+    __slots__ = ()
+
+
+class Percentage(Stored):
+    """A cell that is shown as 5%. Its value is 0.05."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Duration(Cell):
+    """A length of time, which has no value until its unit is known."""
+
+    seconds: float = 0
+
+
 Row = tuple[Cell, ...]
 
 

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from sympy import Expr
 
+from predlang.datafiles import Cell
 from predlang.diagnostics import Diagnostic, PredError, Span, fault
 from predlang.diagnostics.limits import MOST_WRITTEN_OUT
 from predlang.model.functions import parts, substituted, written_size
@@ -70,6 +71,7 @@ class Model:
     # For flags that hold an expression in the model's names and units.
     read_time: Callable[[nodes.Expr], Expr]
     read_condition: Callable[[nodes.Expr], Expr]
+    read_cell: Callable[[Cell, str], float]  # for data that are read in that unit
     addresses: tuple[Expr, ...] = ()  # of the steady parts, once they are taken out
 
     @cached_property

@@ -120,6 +120,13 @@ def _parse(source: Source, start: str, opening: str) -> Any:
     raise ModelError(*found)
 
 
+@functools.lru_cache(maxsize=256)
+def parse_unit(text: str) -> Unit:
+    """What stands between the brackets of a unit."""
+    source = Source("<unit>", f"[{text}]")
+    return _unit(Span(source, 0, len(source.text)))
+
+
 def _unit(span: Span) -> Unit:
     written = plain_spaces(span.text[1:-1]).strip()
     if len(written) > _LONGEST_UNIT:

@@ -273,4 +273,6 @@ def _over(model: Model, over: flags.Settings) -> Over:
         raise fault("E204", f"there is no param `{name}`", hint=guess or hint)
     if any(x.name in model.structural for x in params):
         raise fault("E701", f"`{name}` decides the shape of the model", hint="use --vary")
-    return Over(params, name, sorted({*map(float, grid)}), found[0].logarithmic)
+    return Over(
+        params, name, sorted({x for x in grid if isinstance(x, float)}), found[0].logarithmic
+    )

@@ -7,10 +7,11 @@ from predlang.diagnostics import fault
 
 _WITH_FAST = ("fast", "slow", "set", "use", "replace", "remove", "out", "jobs")
 _WITHOUT_MEANING = ("slow", "columns", "distribution")
+_ABSENT: tuple[object, ...] = (None, False, (), [], "")
 
 
 def check(flags: Mapping[str, Any]) -> None:
-    given = [x for x, value in flags.items() if value not in (None, False, (), [], "")]
+    given = [x for x, value in flags.items() if hasattr(value, "shape") or value not in _ABSENT]
     for flag in given:
         if "fast" in given and flag not in _WITH_FAST:
             raise fault("E701", f"--{flag.replace('_', '-')} does not go with --fast")

@@ -46,7 +46,8 @@ def compared(fit: Fitted) -> list[Block]:
 def _given_errors(fit: Fitted, target: Target) -> Floats:
     column, rows = fit.design.binding.error_column(target), fit.design.series[target].rows
     cells = [None if column is None else fit.design.rows[at][column] for at in rows]
-    return np.array([np.nan if x is None or x.is_missing else x.number() for x in cells])
+    read = fit.design.binding.model.read_cell
+    return np.array([np.nan if x is None or x.is_missing else read(x, target.unit) for x in cells])
 
 
 def _f_test(counts: np.ndarray, gaps: Floats, pure: float) -> dict[str, float]:

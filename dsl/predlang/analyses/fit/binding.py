@@ -35,6 +35,7 @@ class Target:
 class Feed:
     column: int
     factor: float = 1.0  # from the column's unit to the declared one
+    unit: str = ""  # of the column, if --map gives one
 
 
 def label(variable: Variable) -> str:
@@ -117,7 +118,8 @@ class Binding:
                 _require_unit(targets[own], unit[2])
                 unit = None
             if own is not None:
-                feeds[own] = Feed(column, self._factor(own, unit[2]) if unit else 1.0)
+                own_unit = (self._factor(own, unit[2]), unit[2][1:-1]) if unit else ()
+                feeds[own] = Feed(column, *own_unit)
             elif not self._recipe.comparing:
                 message = f"--map names `{name}`, which is not a param, an observation or `t`"
                 raise fault(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from predlang.analyses.fit.binding import Binding, Target, label
+from predlang.analyses.fit.binding import Binding, Feed, Target, label
 from predlang.analyses.influence import behind
 from predlang.datafiles import Cell
 from predlang.diagnostics import Diagnostic, ModelError, fault
@@ -51,24 +51,25 @@ def groups(binding: Binding) -> dict[str, list[Row]]:
     return found
 
 
-def _finite(cell: Cell) -> float:
-    if math.isinf(number := cell.number()):
-        raise fault("E105", f"`{cell.text}` is not a finite number", cell.span, "correct it")
-    return number
-
-
 class Design:
     def __init__(self, binding: Binding, rows: list[Row]) -> None:
         self.binding, self.rows = binding, rows
         inputs = [
-            [_finite(row[x.column]) * x.factor for x in binding.inputs.values()] for row in rows
+            [self._fed(row, feed, x.unit.text) for x, feed in binding.inputs.items()]
+            for row in rows
         ]
-        time = binding.time
-        times = (
-            np.array([_finite(row[time.column]) * time.factor for row in rows]) if time else None
-        )
+        time, clock = binding.time, binding.model.clock.unit
+        times = np.array([self._fed(row, time, clock) for row in rows]) if time else None
         self.points, self.places = Points.of(np.array(inputs, float), times)
         self.series, self.is_late = dict(self._series()), False
+
+    def _finite(self, cell: Cell, unit: str) -> float:
+        if math.isinf(number := self.binding.model.read_cell(cell, unit)):
+            raise fault("E105", f"`{cell.text}` is not a finite number", cell.span, "correct it")
+        return number
+
+    def _fed(self, row: Row, feed: Feed, declared: str) -> float:
+        return self._finite(row[feed.column], feed.unit or declared) * feed.factor
 
     def _series(self) -> Iterator[tuple[Target, Series]]:
         first = 0
@@ -81,7 +82,7 @@ class Design:
                 slice(first, first := first + len(target.arguments)),
             )
             rows = np.flatnonzero([not row[column].is_missing for row in self.rows])
-            y = np.array([_finite(self.rows[at][column]) for at in rows])
+            y = np.array([self._finite(self.rows[at][column], target.unit) for at in rows])
             are_means = self.binding.is_test and self.binding.error_column(target) is not None
             for at in [] if are_means else rows[~family.admits(y)][:1]:
                 cell = self.rows[at][column]

@@ -1,14 +1,13 @@
 """What `fit` is asked."""
 
 import logging
-import os
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from predlang.analyses import flags
-from predlang.analyses.axes import data_path
-from predlang.datafiles import Sheet, read_sheet, sheet_of
+from predlang.analyses.axes import data_sheet
+from predlang.datafiles import Sheet
 from predlang.diagnostics import fault
 
 
@@ -42,9 +41,7 @@ class Question:
 
     @cached_property
     def sheet(self) -> Sheet:
-        if isinstance(self.data, str | os.PathLike):
-            return read_sheet(data_path(self.data))
-        return sheet_of(self.data)
+        return data_sheet(self.data)
 
     @cached_property
     def mapping(self) -> dict[str, str]:
