@@ -92,5 +92,20 @@ def test_an_interrupted_sweep_is_resumed(blow, tmp_path, pred):
     assert kept is None or kept.equals(pd.read_csv(rows)[: len(kept)])
 
 
+def test_a_scheduler_with_no_workers_is_not_awaited_in_silence(caplog):
+    def add_a_worker():
+        deadline = time.monotonic() + 30
+        while "has no workers" not in caplog.text and time.monotonic() < deadline:
+            time.sleep(0.01)
+        cluster.scale(1)
+
+    options = {"n_workers": 0, "processes": False, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", protocol="tcp", **options) as cluster:
+        threading.Thread(target=add_a_worker, daemon=True).start()
+        found = RM.run(vary="K=1,2", final=True, scheduler=cluster.scheduler_address)
+    assert found.table.equals(RM.run(vary="K=1,2", final=True).table)
+    assert caplog.text.count("has no workers") == 1
+
+
 def test_an_address_that_is_none():
     assert failure(RM.run, scheduler="nonsense://").code == "E609"

@@ -18,7 +18,7 @@ from support import IS_SLOW
 
 ROOT = Path(__file__).parent.parent
 BUILD = runpy.run_path(ROOT / "docs/gallery/build.py")
-BLOCK, BUILT, lines, pred = (BUILD[x] for x in ("BLOCK", "PAGES", "lines", "pred"))
+BLOCK, BUILT, pred = (BUILD[x] for x in ("BLOCK", "PAGES", "pred"))
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PAGES = [page for page in MANUAL if page not in BUILT.values()]
 NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
@@ -35,7 +35,7 @@ def fenced(language, pages=PAGES):
 
 
 def commands(block):
-    return [x.removeprefix("$ ") for x in lines(block) if x.removeprefix("$ ").startswith("pred ")]
+    return [x for x in block.splitlines() if x.startswith("pred ")]
 
 
 def run(line):
@@ -74,7 +74,7 @@ def test_models(text):
     "block", [x for x in fenced("sh") if x.startswith("pred")], ids=lambda text: text[:40]
 )
 def test_commands(block):
-    for line in lines(block):
+    for line in block.splitlines():
         run(line)
 
 
@@ -98,7 +98,7 @@ def test_a_page_from_top_to_bottom(name):
     for block in BLOCK.finditer(text):
         drawn |= set(re.findall(r"--plot (\S+)", block["code"]))
         if block["kind"] == "console" and not IS_SLOW:
-            for line in lines(block["code"]):
+            for line in block["code"].splitlines():
                 rehearse(line)
         else:
             # One step in the last of a table's four digits is let pass.
@@ -127,6 +127,20 @@ def test_python(code, tmp_path):
 def test_the_errors_page_is_current():
     page = runpy.run_path(ROOT / "docs/make_errors.py")["page"]()
     assert (ROOT / "docs/errors.md").read_text("utf-8") == page
+
+
+def test_commands_mean_the_same_in_bash_zsh_powershell_and_cmd():
+    blocks = fenced("sh", MANUAL) + fenced("console", MANUAL)
+    lines = [x for block in blocks if ".venv/bin" not in block for x in block.splitlines()]
+    plain, quoted = r"[\w ./:,=+-]", r'"[^"$`!%\\]*"'
+    assert [x for x in lines if not re.fullmatch(f"({plain}|{quoted})+", x)] == []
+
+
+def test_the_readme_gives_the_same_commands_for_windows():
+    unix = [x for x in fenced("sh", PAGES[:1]) if ".venv/bin" in x]
+    swaps = {" && ": "\n", "python3": "py", ".venv/bin/": ".venv\\Scripts\\"}
+    expected = [re.sub("|".join(swaps), lambda x: swaps[x[0]], block) for block in unix]
+    assert fenced("bat", PAGES[:1]) == expected
 
 
 def test_ci_runs_the_readmes_test_command():

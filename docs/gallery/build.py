@@ -39,22 +39,15 @@ PICTURE = re.compile(r"!\[[^]]*\]\((.*?)\)")
 
 def pred(line, is_terminal=False):
     """The status, output and errors of one command line."""
-    words, out, err = shlex.split(line, comments=True), io.StringIO(), io.StringIO()
+    words, out, err = shlex.split(line), io.StringIO(), io.StringIO()
     assert words[0] == "pred", line
-    file = words[-1] if words[-2] == ">" else None
-    out.isatty = lambda: is_terminal and not file
+    out.isatty = lambda: is_terminal
     try:
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
-            main(words[1:-2] if file else words[1:])
+            main(words[1:])
     except SystemExit as ending:
         status = ending.code
-    if file:
-        Path(file).write_text(out.getvalue(), "utf-8")
-    return status, "" if file else out.getvalue(), err.getvalue()
-
-
-def lines(code):
-    return code.replace("\\\n", " ").splitlines()
+    return status, out.getvalue(), err.getvalue()
 
 
 def rebuilt(block):
@@ -64,7 +57,7 @@ def rebuilt(block):
             Path(f"{name[1]}.pred").write_text(block["code"], "utf-8")
         return block[0]
     shown, rows = "", []
-    for line in lines(block["code"]):
+    for line in block["code"].splitlines():
         status, out, err = pred(line, is_terminal=block["text"] is not None)
         assert bool(status) == (block["text"] or "").startswith("error"), f"{line}\n{err}"
         print(line, err, sep="\n", end="")

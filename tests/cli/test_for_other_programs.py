@@ -3,11 +3,18 @@
 import csv
 import io
 import json
+import os
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
+import click
+import pytest
+from IPython.core.formatters import DisplayFormatter
 from IPython.core.interactiveshell import InteractiveShell
 
 import predlang
+from predlang.cli import main
 from support import close
 
 
@@ -31,6 +38,26 @@ def test_the_cell_magic(capsys, tmp_path, monkeypatch):
     shell.run_cell("%%pred decay\nstate N = 2\nN' = -M")
     assert "<text>:3:7" in capsys.readouterr().err
     assert "decay" not in shell.user_ns
+
+
+def test_a_plot_is_a_picture_in_a_notebook_that_has_not_used_pyplot():
+    figure = predlang.parse("state N = 2; N' = -N").run(until=1).plot()
+    shown, _ = DisplayFormatter().format(figure)
+    assert shown["image/png"].startswith(b"\x89PNG")
+
+
+def test_only_check_expands_a_name(pred, monkeypatch):
+    for name in ("a[1].pred", "a1.pred", "b.pred"):
+        Path(name).write_text("state N = 1")
+    assert pred("check a*.pred")[:2] == (0, "a1.pred: ok\na[1].pred: ok\n")
+    assert pred("check ?[1].pred")[:2] == (0, "a[1].pred: ok\n")
+    assert pred("check c*.pred")[0] == 1
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(click.core, "os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+        patch.setattr(sys, "argv", ["pred", "library", "ring", "--out", "a[1].pred"])
+        main()
+    assert Path("a1.pred").read_text() == "state N = 1"
+    assert Path("a[1].pred").read_text() == predlang.library("ring")
 
 
 def test_no_cell_of_a_csv_file_is_a_spreadsheet_formula():

@@ -2,14 +2,17 @@
 
 import errno
 import os
+import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import predlang
 from predlang.engines import storage
 from predlang.engines.compiled import entry
 from predlang.engines.markov import banded
@@ -94,6 +97,71 @@ def test_a_failed_write_keeps_the_old_file(pred, monkeypatch):
     status, _, err = pred("run m.pred --out rows.csv")
     assert (status, "cannot write `rows.csv`: no space" in err) == (1, True)
     assert (Path("rows.csv").read_text(), sorted(os.listdir())) == ("old", ["m.pred", "rows.csv"])
+
+
+@pytest.fixture
+def locked(monkeypatch):
+    """Names of files that another program opens while the work goes on."""
+    names, replace = set(), os.replace
+
+    def unless_locked(draft, path):
+        if Path(path).name in names:
+            raise PermissionError(errno.EACCES, "Permission denied")
+        replace(draft, path)
+
+    monkeypatch.setattr(os, "replace", unless_locked)
+    return names
+
+
+@pytest.mark.parametrize("name", ["rows.csv", "rows.png"])
+def test_a_finished_sweep_outlives_a_file_that_cannot_be_written(pred, locked, name):
+    line = "run m.pred --final --view markov --vary r=1,2 --out rows.csv --plot rows.png"
+    Path("m.pred").write_text("time until 2; param r = 1; state N = 1; flow d: N -> at r*N")
+    locked.add(name)
+    status, _, err = pred(line)
+    spare = name.replace(".", ".unsaved.")
+    assert (status, f"saved as `{spare}`" in err, "--resume" in err) == (1, True, True)
+    (rows,) = Path().glob("rows*.csv")
+    kept = rows.read_text()
+    assert list(pd.read_csv(rows).N) == close(np.exp([-2, -4]))
+    locked.clear()
+    status, _, err = pred(f"{line} --resume")
+    assert (status, "resuming after 2 finished points" in err) == (0, True)
+    assert sorted(os.listdir()) == ["m.pred", "rows.csv", "rows.png"]
+    assert Path("rows.csv").read_text() == kept
+
+
+@pytest.mark.parametrize(
+    ("flags", "names"),
+    [
+        ("--out rows.csv", {"rows.csv"}),
+        ("--out rows.csv", {"rows.csv", "rows.unsaved.csv"}),
+        ("--plot rows.png", {"rows.png"}),
+    ],
+)
+def test_a_sweep_in_one_go_is_saved_elsewhere(pred, locked, monkeypatch, flags, names):
+    pred("run m.pred")  # so that all is compiled
+    monkeypatch.setenv("PREDLANG_CACHE", "cache")
+    locked |= names
+    status, _, err = pred(f"run m.pred --final --vary r=1..8 {flags}")
+    assert (status, "--resume" in err) == (1, False)
+    rows = pd.read_csv(re.search(r"saved as `(.*\.csv)`", err)[1])
+    assert list(rows.N) == close(np.exp(-2 * np.arange(1, 9)), abs=1e-9)
+
+
+def test_a_fitted_model_is_saved_elsewhere(pred, locked):
+    Path("rows.csv").write_text(f"t,N\n1,{np.exp(-2)}\n2,{np.exp(-4)}\n3,{np.exp(-6) + 1e-6}\n")
+    locked.add("best.pred")
+    assert "saved as `best.unsaved.pred`" in pred("fit m.pred rows.csv --out best.pred")[2]
+    assert predlang.load("best.unsaved.pred").params["r"] == close(2, 1e-4)
+
+
+@pytest.mark.skipif(os.name != "nt", reason="only Windows locks a file that is open")
+def test_an_open_file_is_refused_before_the_work(pred):
+    with open("rows.csv", "w"):
+        status, _, err = pred("run m.pred --view stochastic --out rows.csv")
+    assert (status, "close it" in err, "--seed" in err) == (1, True, False)
+    assert sorted(os.listdir()) == ["m.pred", "rows.csv"]
 
 
 @only_unix

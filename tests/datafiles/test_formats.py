@@ -57,6 +57,12 @@ def test_a_percentage_in_cases(unit, format, expected):
     assert used(f"param p = 1 {unit}", saved([["p"], [0.07]], A=format)) == [expected]
 
 
+def test_a_plain_number_among_percentages_is_pointed_out(notes):
+    cases = saved([["p"], [0.07], ["0.05"], [0.1]], A="0%")
+    assert used("param p = 1 [%]", cases) == [7, 0.05, 10]
+    assert "`p` has plain numbers among its percentages (line 3)" in notes()
+
+
 def test_a_percentage_follows_the_option_of_its_row():
     model = """choice form { a { param p = 1 [%] in 1..99; output y = p [1] }
                          b { param p = 1; output y = p } }"""

@@ -3,7 +3,9 @@
 import collections
 import contextlib
 import functools
+import logging
 import pickle
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any
@@ -16,13 +18,16 @@ from predlang.threads import awaited, with_room
 from predlang.version import VERSION
 
 _MOST_UNDER_WAY = 512
+_BETWEEN_LOOKS = 5  # seconds
 
 
 @contextlib.contextmanager
 def connected(scheduler: str | None, executor: Any) -> Iterator[Executor | None]:
     """`executor` may also be a Dask client."""
     if scheduler is None:
-        yield executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        is_dask = hasattr(executor, "get_executor")
+        with _watched(executor) if is_dask else contextlib.nullcontext(executor) as found:
+            yield found
         return
     if executor is not None:
         raise fault("E701", "`scheduler` does not go with `executor`", hint="give one")
@@ -36,8 +41,30 @@ def connected(scheduler: str | None, executor: Any) -> Iterator[Executor | None]
     except (OSError, ValueError) as problem:
         message = f"no scheduler answers at `{scheduler}`"
         raise fault("E609", message, hint=str(problem).partition("\n")[0]) from None
-    with client:
+    with client, _watched(client) as found:
+        yield found
+
+
+@contextlib.contextmanager
+def _watched(client: Any) -> Iterator[Executor]:
+    """Workers may be in a cluster's queue or be lost on the way, so waiting for one is no fault."""
+    ended = threading.Event()
+
+    def watch() -> None:
+        had_workers = True
+        with contextlib.suppress(Exception):  # the tasks tell of a lost scheduler
+            while not ended.is_set():
+                if not (has_workers := bool(client.nthreads())) and had_workers:
+                    message = "the scheduler at `%s` has no workers; waiting for one"
+                    logging.getLogger("predlang").warning(message, client.scheduler.address)
+                had_workers = has_workers
+                ended.wait(_BETWEEN_LOOKS)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
         yield client.get_executor(pure=False)
+    finally:
+        ended.set()
 
 
 def parcel(recipe: Recipe, prepare: Callable[[Model], Any]) -> bytes:

@@ -9,7 +9,7 @@ import logging
 import time
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from predlang.diagnostics import Diagnostic, Source, Span, fault
 
 FORMAT = 1
 _LONG = 1.0  # seconds; a quicker sweep leaves no file
+_BETWEEN_WRITES = 0.1  # seconds
 
 
 class Journal:
@@ -26,9 +27,10 @@ class Journal:
         self.seed: int | None = None
         self.done: dict[int, Table] = {}
         self._unwritten: list[tuple[int, Table]] = []
-        self._due, self._stream = time.monotonic() + _LONG, list[TextIO]()
+        self._due = time.monotonic() + _LONG
         if resumes:
             self._read()
+        self.kept = len(self.done)  # points that are on disk
 
     def _read(self) -> None:
         try:
@@ -57,28 +59,23 @@ class Journal:
         self._unwritten.append((number, table))
         if time.monotonic() > self._due:
             self.flush()
+            self._due = time.monotonic() + _BETWEEN_WRITES
 
     def flush(self) -> None:
         """A folder that cannot be written to must not cost the sweep."""
         with contextlib.suppress(OSError):
             lines = [x for pair in self._unwritten if (x := _line(*pair))]
             self._unwritten.clear()
-            if lines and not self._stream:
+            if lines:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
-                self._stream.append(self.path.open("a" if self.done else "w", encoding="utf-8"))
-                self._stream[0].write("" if self.done else json.dumps(self._heading))
-            for stream in self._stream:
-                stream.writelines("\n" + line for line in lines)
-                stream.flush()
+                with self.path.open("a" if self.kept else "w", encoding="utf-8") as file:
+                    file.write("" if self.kept else json.dumps(self._heading))
+                    file.writelines("\n" + line for line in lines)
+                self.kept += len(lines)
 
-    def close(self, is_complete: bool) -> None:
-        if not is_complete:
-            self.flush()
+    def discard(self) -> None:
         with contextlib.suppress(OSError):
-            for stream in self._stream:
-                stream.close()
-            if is_complete:
-                self.path.unlink(missing_ok=True)
+            self.path.unlink(missing_ok=True)
 
 
 def _line(number: int, table: Table) -> str | None:

@@ -83,9 +83,10 @@ def _gather(
                 if rows > MOST_ROWS:
                     raise fault("E106", f"the result has more than {MOST_ROWS} rows")
                 _PROGRESS.debug("points", extra={"share": len(outcomes) / len(tasks)})
-    finally:
+    except BaseException:
         if journal:
-            journal.close(is_complete=len(outcomes) == len(tasks))
+            journal.flush()
+        raise
 
 
 class _Crew:

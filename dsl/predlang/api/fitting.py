@@ -30,10 +30,13 @@ def fit(recipe: Recipe, question: Question, options: Options) -> Result:
         job.require_places(out)
     question.sheet  # noqa: B018 - a fault in the file is not one of each point
     table = job.swept(partial(Fit, question=question, recipe=recipe), solves_parts=True)
-    if is_model and cases(table):
-        text = fitted_source(recipe, table, out.parent, job.request.view)
-        files.write(out, text.encode(), recipe.files.paths)
+
+    def save_model(path: files.Location) -> None:
+        text = fitted_source(recipe, table, Path(path).parent, job.request.view)
+        files.write(path, text.encode(), recipe.files.paths)
+
+    models = [(out, save_model)] if is_model and cases(table) else []
     apart = {
         x.removesuffix(".start") for axis in job.axes if not axis.has_words for x in axis.names
     }
-    return job.delivered(table if question.test else with_weights(table, apart))
+    return job.delivered(table if question.test else with_weights(table, apart), *models)

@@ -80,8 +80,15 @@ def explain(code: str | None = None) -> str:
     return "\n\n".join(textwrap.fill(paragraph, 88) for paragraph in paragraphs) + "\n"
 
 
-def library(name: str | None = None) -> str:
+def library(name: str | None = None, *, out: Location | None = None) -> str:
     """A list of the library's models and responses, or the source of one."""
+    text = _from_library(name)
+    if out is not None:
+        files.write(out, text.encode())
+    return text
+
+
+def _from_library(name: str | None) -> str:
     functions = {function.target.name.id: function for function in responses()}
     if name in functions:
         return functions[name].span.text + "\n"

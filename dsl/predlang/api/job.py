@@ -16,7 +16,7 @@ from predlang.analyses.sweep import Interrupted, Prepare, sweep
 from predlang.analyses.table import Table
 from predlang.api.options import Options, changed
 from predlang.api.result import PLOT_EXTENSIONS, Result, chosen_format
-from predlang.api.resuming import Keeper
+from predlang.api.resuming import Keeper, Output
 from predlang.diagnostics import Diagnostic, PredWarning
 from predlang.formats import files
 from predlang.threads import with_room
@@ -44,7 +44,7 @@ class Job:
     def swept(self, solver: partial[Any], solves_parts: bool = False) -> Table:
         """`solver` lacks only the model and the request."""
         options = self._options
-        keeper = Keeper(self.recipe, self.axes, solver, self.request, options)
+        keeper = self._keeper = Keeper(self.recipe, self.axes, solver, self.request, options)
         prepare: Prepare = partial(solver, request=keeper.request)
         prepare = prepare if solves_parts else partial(with_parts, prepare)
         journal, jobs = None if solves_parts else keeper.journal, self.request.jobs
@@ -54,22 +54,27 @@ class Job:
         except Interrupted as interruption:
             keeper.keep(interruption)
             raise
-        keeper.tidy()
         return table
 
-    def delivered(self, table: Table, **extras: files.Location | None) -> Result:
+    def delivered(self, table: Table, *more: Output, **extras: files.Location | None) -> Result:
         """`extras` names the files for any further tables."""
-        self.require_places(self._options.get("out"), *extras.values())  # now all files are read
-        result = Result(table, table.title)
+        result, options = Result(table, table.title), self._options
         warn(result.diagnostics, depth=5)
-        if (out := self._options.get("out")) is not None:
-            result.save(out, self._options.get("format"))
+        outputs = [*more]
+        if (out := options.get("out")) is not None:
+            outputs.append((out, partial(self._save, result, options.get("format"))))
         for name, path in extras.items():
             if path is not None and name in table.extras:
-                Result(replace(table.extras[name], info=table.info), table.title).save(path)
-        if (plot := self._options.get("plot")) is not None:
-            result.plot(plot)
+                further = Result(replace(table.extras[name], info=table.info), table.title)
+                outputs.append((path, partial(self._save, further, None)))
+        if (plot := options.get("plot")) is not None:
+            outputs.append((plot, result.plot))
+        self._keeper.save(outputs, result)
         return result
+
+    def _save(self, result: Result, format: str | None, path: files.Location) -> None:
+        self.require_places(path)  # now all files are read
+        result.save(path, format)
 
 
 def warn(diagnostics: Iterable[Diagnostic], depth: int = 4) -> None:

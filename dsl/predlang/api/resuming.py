@@ -1,7 +1,10 @@
-"""Where an interrupted sweep keeps its work."""
+"""Where work is kept that was interrupted, or whose files could not be written."""
 
+import contextlib
 import hashlib
 import logging
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,7 +18,12 @@ from predlang.analyses.request import Request
 from predlang.analyses.sweep import Interrupted
 from predlang.api.options import Options
 from predlang.api.result import Result
+from predlang.diagnostics import PredError
+from predlang.formats.files import Location
 from predlang.version import VERSION
+
+Save = Callable[[Location], object]
+Output = tuple[Location, Save]
 
 
 class Keeper:
@@ -29,6 +37,7 @@ class Keeper:
     ) -> None:
         self._recipe, self._out, self._options = recipe, options.get("out"), options
         self._axes, self._solver, self._asked, self.request = axes, solver, request, request
+        self._is_begun = False
         if options.get("resume") and axes and request.seed is None:
             self.request = replace(request, seed=self._journal.seed)
 
@@ -50,25 +59,79 @@ class Keeper:
         """Ask when the points are planned: by then all files are read, and any seed is drawn."""
         seed = vars(self.request).get("chosen_seed")
         self._journal.begin(self._digest(self._recipe.files.texts), seed)
+        self._is_begun = True
         return self._journal
-
-    @property
-    def _unfinished(self) -> Path | None:
-        """Its own name keeps it from being taken for the whole."""
-        return (
-            None
-            if self._out is None
-            else Path(self._out).with_suffix(f".unfinished{Path(self._out).suffix}")
-        )
 
     def keep(self, interruption: Interrupted) -> None:
         note = f"interrupted after {interruption.points} points"
-        if self._unfinished and interruption.finished:
-            Result(interruption.finished, "").save(self._unfinished, self._options.get("format"))
-            note += f", whose rows are in {self._unfinished}"
-        note += "; add --resume to go on" * self._journal.path.exists()
-        logging.getLogger("predlang").info("%s", note)
+        if self._out is not None and interruption.finished:
+            rows = _marked(self._out, "unfinished")
+            with contextlib.suppress(PredError):  # the journal has them too
+                Result(interruption.finished, "").save(rows, self._options.get("format"))
+                note += f", whose rows are in {rows}"
+        _say(note + "; add --resume to go on" * bool(self._journal.kept))
 
-    def tidy(self) -> None:
-        if self._unfinished and self._options.get("resume"):
-            self._unfinished.unlink(missing_ok=True)
+    def save(self, outputs: Sequence[Output], result: Result) -> None:
+        """The journal goes only when all are saved. What cannot be is put in another place."""
+        try:
+            if problems := [x for output in outputs if (x := _failure(*output))]:
+                raise type(problems[0])(*(x for one in problems for x in one.diagnostics))
+        except BaseException:
+            self._keep_all(result)
+            raise
+        self._tidy([path for path, _ in outputs])
+
+    def _keep_all(self, result: Result) -> None:
+        if self._out is None and (rows := _first_to_work(result.save, [_in_cache(".csv")])):
+            _say(f"the rows are saved as `{rows}`")
+        if self._is_begun:
+            self._journal.flush()
+            if count := self._journal.kept:
+                _say(f"the finished points ({count}) are kept; give the same command with --resume")
+
+    def _tidy(self, paths: list[Location]) -> None:
+        if self._is_begun:
+            self._journal.discard()
+        for path in paths if self._options.get("resume") else ():
+            for mark in ("unfinished", "unsaved"):
+                with contextlib.suppress(OSError):
+                    _marked(path, mark).unlink()
+
+
+def _marked(path: Location, mark: str) -> Path:
+    """A name of its own keeps a file from being taken for the one that was asked for."""
+    return Path(path).with_suffix(f".{mark}{Path(path).suffix}")
+
+
+def _failure(path: Location, save: Save) -> PredError | None:
+    try:
+        save(path)
+    except PredError as problem:
+        if spare := _first_to_work(save, _spares(path)):
+            context = f"it is saved as `{spare}` instead"
+            return type(problem)(replace(problem.diagnostics[0], context=context))
+        return problem
+    return None
+
+
+def _spares(path: Location) -> Iterator[Path]:
+    yield _marked(path, "unsaved")
+    yield _in_cache(Path(path).suffix)
+
+
+def _in_cache(suffix: str) -> Path:
+    with contextlib.suppress(OSError):
+        (folder := cache.folder() / "unsaved").mkdir(parents=True, exist_ok=True)
+    return folder / f"{uuid.uuid4().hex[:8]}{suffix}"
+
+
+def _first_to_work(save: Save, paths: Iterable[Path]) -> Path | None:
+    for path in paths:
+        with contextlib.suppress(PredError):
+            save(path)
+            return path
+    return None
+
+
+def _say(note: str) -> None:
+    logging.getLogger("predlang").info("%s", note)

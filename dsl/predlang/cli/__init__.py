@@ -22,7 +22,9 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("always", PredWarning)
         problems, status = [], 0
         try:
-            status = pred.main(arguments, "pred", standalone_mode=False) or 0
+            status = (
+                pred.main(arguments, "pred", standalone_mode=False, windows_expand_args=False) or 0
+            )
         except click.ClickException as problem:
             problem.show()
             status = problem.exit_code

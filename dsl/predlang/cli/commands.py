@@ -1,5 +1,7 @@
 """Each command hands its flags to the method of the same name."""
 
+import glob
+import os
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -235,12 +237,18 @@ def import_(file: str, out: str | None) -> None:
 @click.option("--format", type=click.Choice(("table", "json")), help="JSON is for editors.")
 def check(files: tuple[str, ...], format: str | None, **flags: Any) -> None:
     """Find errors and warnings, in every option of every choice."""
-    found = {file: functions.check(file, **flags) for file in files}
+    found = {file: functions.check(file, **flags) for given in files for file in _matching(given)}
     if format == "json":
         emit(as_json(found))
     else:
         emit_findings(found)
     sys.exit(int(any(x.severity == "error" for some in found.values() for x in some)))
+
+
+def _matching(given: str) -> list[str]:
+    """The shells of Windows leave `*` and `?` to the program. Brackets are part of a name there."""
+    found = [] if os.path.exists(given) else glob.glob(given.replace("[", "[[]"), recursive=True)
+    return sorted(found) or [given]
 
 
 @pred.command()
@@ -252,6 +260,7 @@ def explain(code: str | None) -> None:
 
 @pred.command()
 @click.argument("name", required=False)
-def library(name: str | None) -> None:
+@click.option("--out", metavar="FILE", help="Write to this file.")
+def library(name: str | None, out: str | None) -> None:
     """List the models and functional responses, or print one's source."""
-    emit(functions.library(name))
+    emit(functions.library(name, out=out), out)

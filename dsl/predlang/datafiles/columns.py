@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from predlang.datafiles.grid import ONE_COLUMN, SPACES, Line
 from predlang.datafiles.numerals import settled
-from predlang.datafiles.sheet import Cell, Sheet, counted, lines
+from predlang.datafiles.sheet import Cell, Percentage, Sheet, counted, lines
 from predlang.diagnostics import Span, fault
 
 _NO_NAME = re.compile(r"|Unnamed: \d+|\.\.\.\d+")  # as pandas and readr fill an empty one
@@ -36,6 +36,10 @@ def assembled(
         if seen.setdefault(name.text, name) is not name:
             message = f"there are two columns `{name.text}`"
             raise fault("E105", message, name.span, "rename or remove one")
+    for name, column in zip(names, columns, strict=True):
+        plain = [cell.span for cell in column if cell.value and not isinstance(cell, Percentage)]
+        if plain and any(isinstance(cell, Percentage) for cell in column):
+            notes.append(f"`{name.text}` has plain numbers among its percentages ({lines(plain)})")
     return Sheet(tuple(names), tuple(zip(*settled(columns, separator, notes), strict=True)))
 
 

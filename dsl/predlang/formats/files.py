@@ -34,6 +34,8 @@ def require_place(location: Location, inputs: Iterable[Location] = ()) -> None:
         if path.is_file() and any(os.path.exists(x) and path.samefile(x) for x in inputs):
             message = f"the result would overwrite `{path}`, which it is made from"
             raise fault("E701", message, hint="take another name")
+        if not _is_stream(path):
+            _rehearse(Path(os.path.realpath(path)))
     except OSError as problem:
         raise unwritable(f"`{path}`", problem) from None
 
@@ -41,7 +43,7 @@ def require_place(location: Location, inputs: Iterable[Location] = ()) -> None:
 def write(location: Location, content: bytes, inputs: Iterable[Location] = ()) -> None:
     require_place(path := Path(location), inputs)
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device
+        if _is_stream(path):
             path.write_bytes(content)
         else:
             _replace(Path(os.path.realpath(path)), content)
@@ -49,8 +51,25 @@ def write(location: Location, content: bytes, inputs: Iterable[Location] = ()) -
         raise unwritable(f"`{path}`", problem) from None
 
 
+def _is_stream(path: Path) -> bool:
+    """A pipe or a device."""
+    return path.exists() and not path.is_file()
+
+
+def _draft(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex}.tmp")
+
+
+def _rehearse(path: Path) -> None:
+    """Permissions do not show all that can stand in the way of `_replace`."""
+    (draft := _draft(path)).touch()
+    draft.unlink()
+    if path.exists():
+        os.rename(path, path)  # Windows refuses this while another program has the file open
+
+
 def _replace(path: Path, content: bytes) -> None:
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    draft = _draft(path)
     try:
         with draft.open("wb") as file:
             file.write(content)

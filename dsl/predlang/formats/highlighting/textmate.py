@@ -1,14 +1,16 @@
 """Makes grammar/pred.tmLanguage.json from the Lark grammar and the built-in names.
 
-    python -m predlang.formats.highlighting.textmate > grammar/pred.tmLanguage.json
+    python -m predlang.formats.highlighting.textmate grammar/pred.tmLanguage.json
 
 Each pattern must mean the same to Oniguruma and to Python. Its first group is what gets a colour.
 """
 
 import json
 import re
+import sys
 from collections.abc import Iterable
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 from predlang.compiler import builtins
@@ -134,4 +136,4 @@ def grammar() -> str:
 
 
 if __name__ == "__main__":
-    print(grammar(), end="")
+    Path(sys.argv[1]).write_bytes(grammar().encode())

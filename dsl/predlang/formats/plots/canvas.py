@@ -1,5 +1,6 @@
 """What all figures share: the sheet, the colours and the labels."""
 
+import io
 import math
 import textwrap
 from collections.abc import Iterator
@@ -17,6 +18,14 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 _DASHES = ("-", "--", ":", "-.")
 MOST_PANELS = 12
 MOST_IN_LEGEND = 14
+
+
+class _Picture(Figure):
+    """Jupyter can show a plain Figure only after pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue()
 
 
 def style_of(number: int, count: int, by: list[Column]) -> dict[str, Any]:
@@ -66,7 +75,7 @@ def sheet(count: int, title: str, stacked: bool) -> tuple[Figure, list[Axes]]:
     across = 1 if stacked else count if count < 4 else math.ceil(math.sqrt(count))
     down = math.ceil(count / across)
     size = (8, 1.2 + 2.3 * down) if stacked else (1.6 + 3.7 * across, 0.7 + 3.1 * down)
-    drawing = Figure(figsize=size, layout="constrained")
+    drawing = _Picture(figsize=size, layout="constrained")
     drawing.suptitle(plain(textwrap.fill(title, int(9 * size[0]))))
     places = [drawing.add_subplot(down, across, at + 1) for at in range(count)]
     for place in places:
