@@ -99,7 +99,7 @@ def test_a_scheduler_with_no_workers_is_not_awaited_in_silence(caplog):
             time.sleep(0.01)
         cluster.scale(1)
 
-    options = {"n_workers": 0, "processes": False, "dashboard_address": None}
+    options = {"n_workers": 0, "processes": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(host="127.0.0.1", protocol="tcp", **options) as cluster:
         threading.Thread(target=add_a_worker, daemon=True).start()
         found = RM.run(vary="K=1,2", final=True, scheduler=cluster.scheduler_address)

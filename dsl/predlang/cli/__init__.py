@@ -22,9 +22,9 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("always", PredWarning)
         problems, status = [], 0
         try:
-            status = (
-                pred.main(arguments, "pred", standalone_mode=False, windows_expand_args=False) or 0
-            )
+            # On Windows, Click would take the name `run[1].csv` for a pattern.
+            code = pred.main(arguments, "pred", standalone_mode=False, windows_expand_args=False)
+            status = code or 0
         except click.ClickException as problem:
             problem.show()
             status = problem.exit_code
