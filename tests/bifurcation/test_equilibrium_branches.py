@@ -8,6 +8,8 @@ import pytest
 from scipy.optimize import brentq
 
 import predlang
+from predlang.analyses.bifurcation.orbit_starts import OrbitStarts
+from predlang.cli import output
 from predlang.engines.continuation.boundary import regions
 from support import close, failure, slow
 
@@ -183,3 +185,33 @@ def test_the_smallest_constant_harvest_keeps_a_predator_out():
     found = model.equilibria().table
     assert list(found.stable[(found.P == 0) & (found.N > 0)]) == [True]
     assert list(model.bifurcate(along="H=0..0.1").table.kind) == ["fold"]
+
+
+HARVESTED = (
+    "param E = 0.1; state N = 5 in 0..inf; state P = 1 in 0..inf\n"
+    "N' = (1 - E)*N*(1 - N/10) - 0.5*N*P; P' = 0.25*N*P - 0.5*P"
+)
+
+
+@pytest.mark.parametrize(
+    ("model", "along", "place"), [(predlang.parse(HARVESTED), "E=0..2", 1), (RM, "r=-0.5..1", 0)]
+)
+def test_a_range_through_a_whole_line_at_rest(model, along, place):
+    with pytest.warns(predlang.PredWarning, match=f"at . = {place} a whole line") as seen:
+        found = model.bifurcate(along=along).table
+    assert (list(found.iloc[:, 0]), len(seen)) == ([place], 1)
+
+
+@pytest.mark.parametrize("out", ["", "--out points.csv"])
+def test_ctrl_c_leaves_what_was_found(pred, capsys, monkeypatch, out):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(OrbitStarts, "from_hopf", interrupt)
+    monkeypatch.setattr(output, "_LONG_WAIT", 0)
+    with pytest.raises(KeyboardInterrupt):
+        pred(f"bifurcate rosenzweig_macarthur --along K=0.5..5 --cycles {out}")
+    rows, notes = capsys.readouterr()
+    rows = Path("points.unfinished.csv").read_text() if out else rows
+    assert [line.split(",")[1] for line in rows.splitlines()] == ["kind", "transcritical", "hopf"]
+    assert "found hopf at K = 3" in notes and "before Ctrl-C" in notes

@@ -1,6 +1,7 @@
 """What an analysis gives back."""
 
-from collections.abc import Iterable, Sequence
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
@@ -60,6 +61,22 @@ class Table:
 
     def own(self, key: str) -> Column:
         return next(column for column in self.columns if column.key == key)
+
+
+class Unfinished(KeyboardInterrupt):
+    """Ctrl-C in a long calculation, with the rows that it had found."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+
+
+@contextlib.contextmanager
+def salvaging(so_far: Callable[[], Table]) -> Iterator[None]:
+    """Turns Ctrl-C into `Unfinished`."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise Unfinished(so_far()) from None
 
 
 def column_for(quantity: Quantity, values: Sequence[float] | NDArray[Any]) -> Column:

@@ -13,7 +13,7 @@ from predlang.analyses.recipe import Recipe
 from predlang.analyses.request import Request
 from predlang.analyses.responses import with_parts
 from predlang.analyses.sweep import Interrupted, Prepare, sweep
-from predlang.analyses.table import Table
+from predlang.analyses.table import Table, Unfinished
 from predlang.api.options import Options, changed
 from predlang.api.result import PLOT_EXTENSIONS, Result, chosen_format
 from predlang.api.resuming import Keeper, Output
@@ -53,6 +53,10 @@ class Job:
                 table = sweep(self.recipe, self.axes, prepare, jobs, executor, journal)
         except Interrupted as interruption:
             keeper.keep(interruption)
+            raise
+        except Unfinished as interruption:
+            warn(interruption.table.notes, depth=6)
+            keeper.keep_rows(interruption.table)
             raise
         return table
 

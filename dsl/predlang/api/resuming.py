@@ -16,6 +16,7 @@ from predlang.analyses.journal import Journal
 from predlang.analyses.recipe import Recipe
 from predlang.analyses.request import Request
 from predlang.analyses.sweep import Interrupted
+from predlang.analyses.table import Table
 from predlang.api.options import Options
 from predlang.api.result import Result
 from predlang.diagnostics import PredError
@@ -64,12 +65,20 @@ class Keeper:
 
     def keep(self, interruption: Interrupted) -> None:
         note = f"interrupted after {interruption.points} points"
-        if self._out is not None and interruption.finished:
-            rows = _marked(self._out, "unfinished")
-            with contextlib.suppress(PredError):  # the journal has them too
-                Result(interruption.finished, "").save(rows, self._options.get("format"))
-                note += f", whose rows are in {rows}"
+        if rows := self._saved_as_unfinished(interruption.finished):
+            note += f", whose rows are in {rows}"
         _say(note + "; add --resume to go on" * bool(self._journal.kept))
+
+    def keep_rows(self, table: Table) -> None:
+        """Of a calculation that cannot be resumed."""
+        rows = self._saved_as_unfinished(table)
+        _say(f"the rows {f'in {rows} ' if rows else ''}are only what was found before Ctrl-C")
+
+    def _saved_as_unfinished(self, table: Table | None) -> Path | None:
+        if self._out is None or not table:
+            return None
+        save = partial(Result(table, "").save, format=self._options.get("format"))
+        return _first_to_work(save, [_marked(self._out, "unfinished")])
 
     def save(self, outputs: Sequence[Output], result: Result) -> None:
         """The journal goes only when all are saved. What cannot be is put in another place."""

@@ -9,7 +9,7 @@ import click
 
 from predlang.cli.commands import pred
 from predlang.cli.output import Progress, report
-from predlang.diagnostics import PredError, PredWarning, UsageError
+from predlang.diagnostics import Diagnostic, PredError, PredWarning, UsageError
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -29,6 +29,7 @@ def main(arguments: list[str] | None = None) -> None:
             problem.show()
             status = problem.exit_code
         except click.Abort:
+            report(_notes(caught))
             raise KeyboardInterrupt from None
         except SystemExit as ending:
             status = int(ending.code or 0)
@@ -40,6 +41,10 @@ def main(arguments: list[str] | None = None) -> None:
         finally:
             progress.clear()
             logger.removeHandler(progress)
-    notes = [x.message.args[0] for x in caught if isinstance(x.message, PredWarning)]
+    notes = _notes(caught)
     report([*notes, *problems])
     sys.exit(status or int(any(note.severity == "error" for note in notes)))
+
+
+def _notes(caught: list[warnings.WarningMessage]) -> list[Diagnostic]:
+    return [x.message.args[0] for x in caught if isinstance(x.message, PredWarning)]

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from predlang.api import functions
-from predlang.cli.output import emit, emit_findings, emit_result
+from predlang.cli.output import emit, emit_findings, emit_result, emitting_unfinished
 from predlang.formats.diagnostics import as_json
 from predlang.formats.export import TARGETS
 from predlang.formats.tables import FORMATS
@@ -126,7 +126,9 @@ def equilibria(model: str, **flags: Any) -> None:
 @_results(*_OF_CHANCE, "from-equilibrium")
 def bifurcate(model: str, **flags: Any) -> None:
     """Find where equilibria and cycles appear, vanish or lose stability."""
-    emit_result(functions.unchecked(model).bifurcate(**flags), flags["format"], flags["out"])
+    with emitting_unfinished(flags["format"], flags["out"]):
+        result = functions.unchecked(model).bifurcate(**flags)
+    emit_result(result, flags["format"], flags["out"])
 
 
 @pred.command()
@@ -158,8 +160,10 @@ def fit(model: str, by: tuple[str, ...], **flags: Any) -> None:
     if len(by) > 1:
         raise click.UsageError("--by takes one column. Add a column that names each combination.")
     is_model = (flags["out"] or "").lower().endswith(".pred")
-    result = functions.unchecked(model).fit(by=by[0] if by else None, **flags)
-    emit_result(result, flags["format"], None if is_model else flags["out"])
+    out = None if is_model else flags["out"]
+    with emitting_unfinished(flags["format"], out):
+        result = functions.unchecked(model).fit(by=by[0] if by else None, **flags)
+    emit_result(result, flags["format"], out)
 
 
 @pred.command()

@@ -1,32 +1,41 @@
 """Results go to standard output or a file, and everything else to standard error."""
 
+import contextlib
 import errno
 import logging
 import os
 import re
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import click
 
+from predlang.analyses.table import Unfinished
 from predlang.api.result import Result
 from predlang.diagnostics import Diagnostic
 from predlang.formats import files
 
 _MOST_OF_A_KIND = 3  # a sweep can give the same message for every point
+_LONG_WAIT = 4  # seconds
 
 
 class Progress(logging.Handler):
-    """Notes, and on a terminal a bar for work that takes more than a moment."""
+    """Notes, and on a terminal a bar for work that takes more than a moment.
+
+    A note that is `interim` tells of a result to come, and is shown only once the wait is long.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self._next_drawing, self._is_drawn = time.monotonic() + 2, False
         self._said: set[str] = set()
+        self._wait_is_long_at = time.monotonic() + _LONG_WAIT
 
     def emit(self, record: logging.LogRecord) -> None:
         share = getattr(record, "share", None)
+        if hasattr(record, "interim") and time.monotonic() < self._wait_is_long_at:
+            return
         if share is None:
             if (note := record.getMessage()) not in self._said:  # each point of a sweep may say it
                 self._said.add(note)
@@ -65,6 +74,16 @@ def emit_result(result: Result, format: str | None, out: str | None) -> None:
             handler.clear()
     if out is None:
         emit(result.text(format or ("table" if sys.stdout.isatty() else "csv")))
+
+
+@contextlib.contextmanager
+def emitting_unfinished(format: str | None, out: str | None) -> Iterator[None]:
+    """After Ctrl-C, the rows that were found go where the result would have."""
+    try:
+        yield
+    except Unfinished as interruption:
+        emit_result(Result(interruption.table, ""), format, out)
+        raise
 
 
 def emit_findings(found: Mapping[str, Sequence[Diagnostic]]) -> None:

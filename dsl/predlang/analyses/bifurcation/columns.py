@@ -31,8 +31,10 @@ class Columns:
         table.extras["branches"] = self._table(branches, "branch", _BRANCH)
         return table
 
-    def boundaries(self, curves: list[list[Row]], shading: Floats) -> Table:
-        table = self._table(curves, "curve", _POINT)
+    def boundaries(self, curves: list[list[Row]]) -> Table:
+        return self._table(curves, "curve", _POINT)
+
+    def shaded(self, table: Table, shading: Floats) -> Table:
         pictures = np.empty(1, object)
         pictures[0] = shading, [(x.low, x.high) for x in self.ranges]
         table.extras["shading"] = Table([Column("picture", Role.DETAIL, pictures, key="picture")])

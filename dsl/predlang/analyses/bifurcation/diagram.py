@@ -39,7 +39,7 @@ class Diagram:
         self._is_cancelled = cancelled.is_set
         self.branches: list[Branch] = []
         self.notes: list[Diagnostic] = []
-        self._lines: list[float] = []  # values of the param at which a whole line is at rest
+        self._lines: list[Floats] = []  # values of the param at which a whole line is at rest
 
     def grow(self, starts: Iterable[Start]) -> None:
         """From these first, and then from the points where other branches split off."""
@@ -48,12 +48,14 @@ class Diagram:
         while done < len(self.branches):
             branch, done = self.branches[done], done + 1
             for crossing, _ in branch.specials:
-                if not self._is_on_a_line(branch.curve, crossing):
+                if self._line_through(branch.curve, crossing) is None:
                     self._follow(branch.curve.offshoots(crossing))
 
-    def _is_on_a_line(self, curve: Solutions, crossing: Crossing) -> bool:
+    def _line_through(self, curve: Solutions, crossing: Crossing) -> Floats | None:
         u = crossing.point.u
-        return any(abs(u[-1] - x) <= _SAME * curve.scales(u)[-1] for x in self._lines)
+        return next(
+            (x for x in self._lines if abs(u[-1] - x[0]) <= _SAME * curve.scales(u)[-1]), None
+        )
 
     def _follow(self, starts: Iterable[Start]) -> None:
         for start in starts:
@@ -70,8 +72,9 @@ class Diagram:
 
     def _add_line(self, curve: Solutions, u: Floats) -> None:
         """All that it meets changes there at once, so it is named and not followed."""
-        self._lines.append(u[-1])
-        place = curve.controls.place(np.round(u[-1:] / curve.spans, 12) * curve.spans + 0.0)
+        plain = np.round(u[-1:] / curve.spans, 12) * curve.spans + 0.0  # the sum turns -0 into 0
+        self._lines.append(plain)
+        place = curve.controls.place(plain)
         message = f"at {place} a whole line of equilibria is at rest, and is not listed"
         self.notes.append(Diagnostic("W601", message, hint="one row stands for all of it"))
 
@@ -85,8 +88,9 @@ class Diagram:
         self.branches.append(Branch(curve, path, specials))
         self.notes += troubles(curve, path, f"a branch of {curve.noun}")
         for crossing, row in specials:
+            place = curve.controls.place(row.params)
+            say_meanwhile(f"found {row.kind} at {place}")
             if not crossing.is_exact:
-                place = curve.controls.place(row.params)
                 self.notes.append(Diagnostic("W601", f"the point at {place} is only approximate"))
 
     def specials(self) -> list[Row]:
@@ -96,10 +100,16 @@ class Diagram:
             for crossing, row in branch.specials:
                 slack = _SAME * branch.curve.scales(crossing.point.u)[-1]
                 alike = [x for x in found if abs(row.params[0] - x.params[0]) <= slack]
-                if not self._is_on_a_line(branch.curve, crossing):
+                if (line := self._line_through(branch.curve, crossing)) is None:
                     alike = [x for x in alike if _are_same(row, x)]
+                else:
+                    row = replace(row, params=line, kind="transcritical")
                 found += [] if alike else [row]
         return sorted(found, key=lambda row: row.params[0])
+
+
+def say_meanwhile(note: str) -> None:
+    logging.getLogger("predlang").debug("%s", note, extra={"interim": True})
 
 
 def _are_same(one: Row, other: Row) -> bool:

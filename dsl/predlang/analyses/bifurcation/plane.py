@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from predlang.analyses.bifurcation.controls import Controls
-from predlang.analyses.bifurcation.diagram import Branch, Diagram, new_path, troubles
+from predlang.analyses.bifurcation.diagram import Branch, Diagram, new_path, say_meanwhile, troubles
 from predlang.analyses.bifurcation.family import Row, Solutions, Start
 from predlang.diagnostics import Diagnostic
 from predlang.engines.continuation.boundary import Boundary, regions
@@ -21,18 +21,22 @@ from predlang.engines.roots import Floats
 _LINES = (0.0021, 0.2871, 0.6353, 0.9979)
 UNSTABLE, WITH_ABSENT, COEXISTENCE = range(3)
 
-Chart = Callable[[Controls, list[float]], Diagram]  # from starts at these values
+Chart = Callable[[Diagram, Controls, list[float]], None]  # fills it from starts at these values
 
 
 class Plane:
-    def __init__(self, controls: Controls, chart: Chart, cancelled: threading.Event) -> None:
+    def __init__(self, controls: Controls, cancelled: threading.Event) -> None:
         self._controls, self._cancelled = controls, cancelled
         self._boundaries: list[Branch] = []
         self._witnesses: list[tuple[Floats, int]] = []
         self.notes: list[Diagnostic] = []
+
+    def trace(self, chart: Chart) -> None:
+        controls = self._controls
         for at, share in itertools.product((0, 1), _LINES):
             params, along = controls.at(share, share), controls.ranges[at]
-            diagram = chart(controls.line(params, at), [*map(along.at, _LINES)])
+            diagram = Diagram(self._cancelled)
+            chart(diagram, controls.line(params, at), [*map(along.at, _LINES)])
             self._witness(diagram, params, at)
             for branch in diagram.branches:
                 for crossing in (x for x, _ in branch.specials if x.is_leading):
@@ -52,6 +56,7 @@ class Plane:
             curve, Start(surface, seed), self._boundaries, self._cancelled.is_set
         ):
             self._boundaries.append(Branch(surface, path, []))
+            say_meanwhile(f"traced a boundary through {self._controls.place(params)}")
             self.notes += troubles(surface, path, "a boundary")
 
     def _witness(self, diagram: Diagram, params: Floats, at: int) -> None:
@@ -71,8 +76,8 @@ class Plane:
         for place, verdict in zip(places, verdicts, strict=True):
             self._witnesses.append((np.where(np.arange(2) == at, place, params), verdict))
 
-    def curves(self) -> list[list[Row]]:
-        ticks = [x.ticks for x in self._controls.ranges]
+    def curves(self, at_ticks: bool) -> list[list[Row]]:
+        ticks = [x.ticks for x in self._controls.ranges if at_ticks]
         return [[*self._rows(x.curve, [*with_values(x.path, ticks)])] for x in self._boundaries]
 
     def _rows(self, surface: Solutions, points: list[Point]) -> Iterator[Row]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from predlang.analyses.bifurcation.controls import Controls
+from predlang.analyses.bifurcation.diagram import say_meanwhile
 from predlang.analyses.bifurcation.family import Row
 from predlang.analyses.deterministic.long_run import LongRun
 from predlang.analyses.request import Conditions, Request
@@ -73,6 +74,7 @@ class Simulation:
             except PredError:
                 continue
             regime, period = (column.values[0] for column in table.columns[:2])
+            say_meanwhile(f"simulated {controls.place(params)}: {regime}")
             if regime == "cycle":
                 cells = {column.name: column.values[0] for column in table.columns}
                 readings = [

@@ -20,7 +20,7 @@ from predlang.analyses.bifurcation.simulated import Simulation
 from predlang.analyses.equilibria.forcing import forcing, ignored_events
 from predlang.analyses.equilibria.survey import Survey
 from predlang.analyses.request import Request
-from predlang.analyses.table import Table
+from predlang.analyses.table import Table, salvaging
 from predlang.diagnostics import Diagnostic, fault
 from predlang.engines.roots import Floats
 from predlang.model.model import Model
@@ -63,20 +63,22 @@ class Bifurcation:
             if has_cycles and not self._has_lags:
                 search = equilibria.search(self._survey.system(None))
                 orbits = OrbitStarts(self._program(), search, controls.middle, is_forced)
-            chart = functools.partial(
-                _charted, None if is_forced else equilibria, orbits, cancelled
-            )
+            chart = functools.partial(_chart, None if is_forced else equilibria, orbits)
             columns = Columns(self._model, self._ranges, self._reported, has_cycles)
             if len(self._ranges) == 1:
-                diagram = chart(controls, controls.ranges[0].seeds(_SEEDS))
-                table = self._along(diagram, columns, controls, is_forced, cancelled)
+                diagram = Diagram(cancelled)
+                with salvaging(lambda: _so_far(diagram, columns)):
+                    chart(diagram, controls, controls.ranges[0].seeds(_SEEDS))
+                    table = self._along(diagram, columns, controls, is_forced, cancelled)
             elif has_cycles and self._has_lags:
                 message = "with lags, cycles are only simulated, so they have no boundaries"
                 raise fault("E502", message, hint="use `pred steady` with --vary twice")
             else:
-                plane = Plane(controls, chart, cancelled)
-                curves = plane.curves()
-                table = columns.boundaries(curves, plane.shading(curves))
+                plane = Plane(controls, cancelled)
+                with salvaging(lambda: columns.boundaries(plane.curves(at_ticks=False))):
+                    plane.trace(chart)
+                    curves = plane.curves(at_ticks=True)
+                table = columns.shaded(columns.boundaries(curves), plane.shading(curves))
                 table.notes += plane.notes
         table.notes = [*dict.fromkeys([*notes, *equilibria.notes.values(), *table.notes])]
         method = "pseudo-arclength continuation" + "; multiple shooting" * bool(orbits)
@@ -117,14 +119,18 @@ class Bifurcation:
         return table
 
 
-def _charted(
+def _so_far(diagram: Diagram, columns: Columns) -> Table:
+    return replace(columns.specials(diagram.specials(), []), notes=[*dict.fromkeys(diagram.notes)])
+
+
+def _chart(
     equilibria: Equilibria | None,
     orbits: OrbitStarts | None,
-    cancelled: threading.Event,
+    diagram: Diagram,
     controls: Controls,
     seeds: list[float],
-) -> Diagram:
-    diagram, places = Diagram(cancelled), [np.array([x]) for x in seeds]
+) -> None:
+    places = [np.array([x]) for x in seeds]
     for params in places:
         diagram.grow(equilibria.starts(controls, params) if equilibria else ())
     if orbits:
@@ -142,7 +148,6 @@ def _charted(
         for params in places:
             near = [*_near_unstable(equilibria, controls, params)] if equilibria else []
             diagram.grow(orbits.starts(controls, params, near))
-    return diagram
 
 
 def _near_unstable(equilibria: Equilibria, controls: Controls, params: Floats) -> Iterator[Floats]:

@@ -1,5 +1,6 @@
 """Where along a path a root crosses the imaginary axis."""
 
+import contextlib
 import itertools
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from predlang.engines.roots import Floats
 
 _MOST_HALVINGS = 10
 _WATCHED = 60  # roots
+_ASIDE = (0, 1e-8, 1e-5)  # of a step
 
 
 @dataclass(frozen=True)
@@ -140,8 +142,12 @@ class _Watch:
         tried = [a, b]
 
         def real(share: float) -> float:
-            tried.append(self._between(a, b, share))
-            return self._real(tried[-1], place)
+            # Where branches cross, the equations have no single root at the very point.
+            for aside in _ASIDE:
+                with contextlib.suppress(_Lost):
+                    tried.append(self._between(a, b, share + aside * (0.5 - share)))
+                    return self._real(tried[-1], place)
+            raise _Lost
 
         try:
             brentq(real, 0, 1, xtol=1e-9, disp=False)
