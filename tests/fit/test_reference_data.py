@@ -117,3 +117,13 @@ def test_interference_with_replaced_prey():
 
     best = optimize.minimize(misfit, [1, 0.1, 0.5], method="Nelder-Mead", tol=1e-9)
     assert list(TRIAL.fit(path, map=COLUMNS, use=use).table.estimate) == close(list(best.x), 1e-5)
+
+
+def test_a_fit_by_species_is_read_again_with_each_species_own_values(tmp_path):
+    data, saved = DATA / "feeding/gammarus.csv", tmp_path / "fitted.pred"
+    flags = {"map": "N0=density", "by": "spp"}
+    first = TRIAL.fit(data, out=saved, **flags).table
+    again = predlang.load(saved).fit(data, free="a", **flags).table
+    assert list(again.estimate) == close([2.4627, 2.3629], rel=1e-4)
+    assert list(again.loglik) == close(list(first.loglik[::2]))
+    assert predlang.load(saved).fit(data, test=True, **flags).table.p.iloc[-1] == close(0.745, 1e-3)

@@ -56,13 +56,13 @@ def compose(files: Files, flags: Sequence[Flag], comparing: bool) -> Composition
     if model.problems:
         raise ModelError(*model.problems)
     changes = model.changes + given
-    explicit = {change.name for change in changes if isinstance(change.statement, s.Use)}
+    explicit = {change.name for change in changes if _is_use(change)}
 
     editor = Editor(model.slots, explicit)
     edits = [change for change in changes if isinstance(change.statement, s.Replace | s.Remove)]
     idle = [edit for edit in sorted(edits, key=lambda c: c.strength) if not editor.apply(edit)]
     slots = [slot for slot in editor.slots if not slot.removed]
-    choices = _choices(slots, model.chosen, changes)
+    choices = _choices(slots, model.chosen, changes, {x.name for x in given if _is_use(x)})
     values = {slot.statement.name for slot in editor.slots if slot.statement.space == "value"}
     idle += [c for c in changes if isinstance(c.statement, s.Set) and c.name not in values]
 
@@ -102,19 +102,27 @@ def _settled(files: Files, given: list[Change]) -> Gathered:
     raise fault("E302", message, unsettled[0].statement.span, "let only one of them choose")
 
 
-def _choices(slots: list[Slot], chosen: dict[str, str], changes: list[Change]) -> list[Choice]:
+def _is_use(change: Change) -> bool:
+    return isinstance(change.statement, s.Use)
+
+
+def _choices(
+    slots: list[Slot], chosen: dict[str, str], changes: list[Change], flagged: set[str]
+) -> list[Choice]:
     choices = [
         Choice(
             choice.name,
             choice.description,
             tuple(option.name for option in choice.options),
             chosen[choice.name],
+            choice.name in flagged,
         )
         for slot in slots
         if isinstance(choice := slot.statement, s.Choice)
     ]
     if any(isinstance(slot.statement, s.Stage) for slot in slots):
-        choices.append(Choice(DURATIONS, "Stage durations", LAWS, str(_law(changes, ""))))
+        law = str(_law(changes, ""))
+        choices.append(Choice(DURATIONS, "Stage durations", LAWS, law, DURATIONS in flagged))
     return choices
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -36,6 +36,7 @@ from predlang.syntax.doubts import doubts
 from predlang.threads import with_room
 
 T = TypeVar("T")
+Recompile = Callable[[Sequence[Flag]], Model]
 
 
 @with_room
@@ -43,7 +44,9 @@ def compile_model(files: Files, flags: Sequence[Flag] = (), comparing: bool = Fa
     """The Model of the root file. Its values are not yet checked against their ranges."""
     try:
         composition = compose(files, flags, comparing)
-        model = _resolved(files, composition)
+        model = _resolved(
+            files, composition, lambda more: compile_model(files, (*flags, *more), comparing)
+        )
     except RecursionError:
         message = f"the formulas of `{files.root.name}` are nested too deeply"
         raise fault("E106", message, hint="name their pieces, or use a group") from None
@@ -52,7 +55,7 @@ def compile_model(files: Files, flags: Sequence[Flag] = (), comparing: bool = Fa
     return model
 
 
-def _resolved(files: Files, composition: Composition) -> Model:
+def _resolved(files: Files, composition: Composition, with_flags: Recompile) -> Model:
     """With the first reading of its units that fits, or else the errors of the best one."""
     statements, failures = _statements(composition), []
     for vocabulary in vocabularies(statements):
@@ -61,7 +64,7 @@ def _resolved(files: Files, composition: Composition) -> Model:
             units = Units(files.root, statements, time_unit, vocabulary)
             resolver = Resolver(files, composition, units)
             with contextlib.suppress(Enough):
-                return _resolve(resolver)
+                return _resolve(resolver, with_flags)
             raise ModelError(*_errors(resolver))
         except ModelError as problem:
             failures.append(problem.diagnostics)
@@ -79,7 +82,7 @@ def _statements(composition: Composition) -> list[s.Statement]:
     return [*statements, *others]
 
 
-def _resolve(resolver: Resolver) -> Model:
+def _resolve(resolver: Resolver, with_flags: Recompile) -> Model:
     composition = resolver.composition
     resolver.check_names()
     written = tuple(slot.statement for slot in composition.slots)
@@ -135,6 +138,7 @@ def _resolve(resolver: Resolver) -> Model:
         read_time=lambda node: reader_of(node).fixed_time(node),
         read_condition=lambda node: reader_of(node).guard(node),
         read_cell=partial(cells.number, resolver.units),
+        with_flags=with_flags,
     )
 
 

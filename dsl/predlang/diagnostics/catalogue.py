@@ -280,6 +280,12 @@ CATALOGUE = {
         "The counts scatter more than a binomial or Poisson distribution allows, or the curve has "
         "the wrong shape. Standard errors are then too small, by about the root of that factor.",
     ),
+    "W605": Entry(
+        "A column is passed over",
+        "feed it with --map NAME=COLUMN, or rename it",
+        "A column of the data has the name of something in the model, but does not feed it. The "
+        "model's own value or option then holds for every row.",
+    ),
     # Usage
     "E701": Entry(
         "Wrong usage",

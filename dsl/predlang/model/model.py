@@ -1,9 +1,9 @@
 """The Model, which every view and analysis reads."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sympy import Expr
 
@@ -27,6 +27,7 @@ class Choice:
     description: str
     options: tuple[str, ...]
     chosen: str
+    is_picked_by_a_flag: bool
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class Model:
     read_time: Callable[[nodes.Expr], Expr]
     read_condition: Callable[[nodes.Expr], Expr]
     read_cell: Callable[[Cell, str], float]  # for data that are read in that unit
+    with_flags: Callable[[Sequence[Any]], "Model"]  # the same files and flags, and then these
     addresses: tuple[Expr, ...] = ()  # of the steady parts, once they are taken out
 
     @cached_property

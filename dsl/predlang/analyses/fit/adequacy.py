@@ -26,7 +26,7 @@ def compared(fit: Fitted) -> list[Block]:
         squares = np.bincount(places, (series.y - means[places]) ** 2)
         errors = np.sqrt(squares / (counts - 1) / counts)
         errors[places[counts[places] == 1]] = _given_errors(fit, target)[counts[places] == 1]
-        inputs = {name: x for name, _, x in fit.design.inputs_at(points)}
+        inputs = fit.design.words_at(points) | {x: y for x, _, y in fit.design.inputs_at(points)}
         own: dict[str, Any] = {
             "observed": target.name,
             "n": counts,

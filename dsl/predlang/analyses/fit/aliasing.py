@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from predlang.analyses.fit.design import Points
-from predlang.analyses.fit.prediction import Predictions
+from predlang.analyses.fit.prediction import Variants
 from predlang.analyses.fit.solving import Task
 from predlang.engines.roots import Floats
 from predlang.model.functions import TIME
@@ -25,7 +25,7 @@ def may_alias(model: Model, points: Points) -> bool:
 
 
 class Between:
-    def __init__(self, predictions: Predictions, task: Task, x: Floats) -> None:
+    def __init__(self, predictions: Variants, task: Task, x: Floats) -> None:
         runs, times = task.points.runs, np.asarray(task.points.times)
         self._is_inner = np.diff(runs) == 0
         gaps = np.append(np.diff(times) * self._is_inner, 0)

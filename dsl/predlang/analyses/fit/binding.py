@@ -7,16 +7,18 @@ from dataclasses import dataclass
 from sympy import Expr
 
 from predlang.analyses import flags
+from predlang.analyses.fit.picks import Picks
 from predlang.analyses.fit.question import Question
 from predlang.analyses.recipe import Recipe
 from predlang.analyses.request import time_in
 from predlang.datafiles import matched
-from predlang.diagnostics import Diagnostic, Span, did_you_mean, fault, listed
+from predlang.diagnostics import Diagnostic, PredError, Span, did_you_mean, fault, listed
 from predlang.model.model import Model
 from predlang.model.quantities import Definition, Quantity, State, Variable
 from predlang.model.values import Values
 
 _WITH_UNIT = re.compile(r"(.+?)\s+(\[.+\])")
+_HEADING = re.compile(r"(.+?)\s*(?:\(|\s\[)(.+)[)\]]")  # `T (h)` or `T [h]`, but not `w[egg]`
 
 
 @dataclass(frozen=True)
@@ -47,16 +49,21 @@ def is_mode(quantity: Quantity) -> bool:
 
 
 class Binding:
-    def __init__(self, model: Model, question: Question, recipe: Recipe) -> None:
+    def __init__(self, model: Model, question: Question, recipe: Recipe, picks: Picks) -> None:
         self.model, self.sheet, self._recipe = model, question.sheet, recipe
+        self.picks, self.headers, self.column = picks, question.headers, question.column
         self.is_test, self.notes = question.test, list[Diagnostic]()
         self.is_least_squares = not model.observations
         targets = {x.name: x for x in _targets(model)}
         variables = {label(x): x for x in (*model.params, *model.states)}
         self.by = None if question.by is None else self.column(question.by, "--by")
-        feeds = self._mapped(question.mapping, targets, variables)
+        mapping = {x: y for x, y in question.mapping.items() if x not in picks.columns}
+        feeds = self._mapped(mapping, targets, variables)
         feeds |= self._named(feeds, targets, variables)
         self.targets = {x: feeds[name].column for name, x in targets.items() if name in feeds}
+        if "t" not in mapping:
+            self._reconsider_time(feeds, variables)
+        feeds |= self._with_units(feeds, variables)
         self.inputs = {
             x: feeds[name] for name, x in variables.items() if name in feeds.keys() - targets.keys()
         }
@@ -71,7 +78,7 @@ class Binding:
         if self.time and (question.steady or question.until is not None):
             flag = "--steady" if question.steady else "--until"
             raise fault("E701", f"{flag} does not go with a column `t`", hint="rename the column")
-        self.notes += self._doubts(question)
+        self.notes += [*self._doubts(question), *self._passed_over(feeds)]
         for variable in self.inputs:
             if variable.name in model.structural or is_mode(variable):
                 message = f"`{variable.name}` shapes the model, so a column cannot feed it"
@@ -90,17 +97,27 @@ class Binding:
                 message = f"a column feeds `{name}`, so this has no effect"
                 yield Diagnostic("W302", message, variable.written.span, "give one of the two")
 
-    @property
-    def headers(self) -> list[str]:
-        return [cell.text for cell in self.sheet.header]
-
-    def column(self, name: str, flag: str) -> int:
-        if (found := matched(str(name), self.headers)) is None:
-            hint = did_you_mean(str(name), self.headers) or f"they have {listed(self.headers)}"
-            raise fault(
-                "E701", f"{flag} names `{name}`, but the data have no such column", hint=hint
-            )
-        return self.headers.index(found)
+    def _passed_over(self, feeds: dict[str, Feed]) -> Iterator[Diagnostic]:
+        """Capitals count for all but params, or `n` and `p` would be taken for `N` and `P`."""
+        model, used = (
+            self.model,
+            {x.column for x in feeds.values()} | {*self.picks.columns.values()},
+        )
+        yield from (note for at, note in self.picks.passed_over.items() if at not in used)
+        params = [x.name for x in model.params]
+        others = {x.partition("[")[0] for x in (*model.quantities, *model.groups)}
+        others |= {x.column for x in model.observations}
+        for at, cell in enumerate(self.sheet.header):
+            if at in {*used, self.by, *self.picks.passed_over}:
+                continue
+            text = _stem(cell.text)
+            name = text if text in others else next((x for x in params if matched(text, [x])), None)
+            if name and name not in feeds:
+                message = f"this column is not read, though the model has `{name}`"
+                hint = "rename the column if it is something else"
+                if name in params or (self.is_least_squares and name in model.quantities):
+                    hint = f'to read it, write --map "{name}={cell.text}"; or else rename it'
+                yield Diagnostic("W605", message, cell.span, hint)
 
     def _mapped(
         self, mapping: dict[str, str], targets: dict[str, Target], variables: dict[str, Variable]
@@ -114,6 +131,9 @@ class Binding:
                     "E701", "--map takes the model's name first", hint=f"write {text}={name}"
                 )
             column = self.column(unit[1] if unit else text, "--map")
+            if unit is None and own in (*variables, "t"):
+                feeds[own] = self._in_own_unit(own, column, variables) or Feed(column)
+                continue
             if unit and own in targets:
                 _require_unit(targets[own], unit[2])
                 unit = None
@@ -162,6 +182,51 @@ class Binding:
                 found[name] = Feed(at)
         return found
 
+    def _reconsider_time(self, feeds: dict[str, Feed], variables: dict[str, Variable]) -> None:
+        """Where nothing that is observed follows time, a column `t` is for the param `T`."""
+        used = self.model.parts(*(x for target in self.targets for x in target.arguments))
+        constants = {
+            x.name for x in (*self.model.params, *self.model.definitions, *self.model.tables)
+        }
+        is_timeless = all(x.name in constants for x in used if x.is_Symbol)
+        if is_timeless and "t" in feeds and "T" in variables.keys() - feeds.keys():
+            column = feeds.pop("t")
+            feeds |= {} if variables["T"].free else {"T": column}
+
+    def _with_units(
+        self, feeds: dict[str, Feed], variables: dict[str, Variable]
+    ) -> dict[str, Feed]:
+        """From headings such as `T (h)`."""
+        found, taken = {}, {self.by, *(x.column for x in feeds.values())}
+        known = [*variables, "t"]
+        for at, cell in enumerate(self.sheet.header):
+            if at in taken or _stem(cell.text) == cell.text:
+                continue
+            name = matched(_stem(cell.text), known, cell.span)
+            if name is None or name in feeds or (name in variables and variables[name].free):
+                continue
+            if not self._unit_of(name, variables):
+                message = f"`{cell.text}` cannot be converted, because `{name}` has no unit"
+                hint = f'to read it as it is, write --map "{name}={cell.text}"; or else rename it'
+                raise fault("E105", message, cell.span, hint)
+            if feed := self._in_own_unit(name, at, variables):
+                found[name] = feed
+        self._reconsider_time(found, variables)
+        return found
+
+    def _unit_of(self, name: str, variables: dict[str, Variable]) -> str:
+        return self.model.clock.unit if name == "t" else variables[name].unit.text
+
+    def _in_own_unit(self, name: str, column: int, variables: dict[str, Variable]) -> Feed | None:
+        """None unless the heading ends in a unit of the right dimension."""
+        heading = _HEADING.fullmatch(self.headers[column])
+        if not heading or not self._unit_of(name, variables):
+            return None
+        try:
+            return Feed(column, self._factor(name, f"[{heading[2]}]"), heading[2])
+        except PredError:
+            return None
+
     def error_column(self, target: Target) -> int | None:
         """Of standard errors, where the data are means."""
         names = [f"{x}.se" for x in (self.headers[self.targets[target]], target.name)]
@@ -172,6 +237,7 @@ class Binding:
         feeds = [(x.column, label(variable)) for variable, x in self.inputs.items()]
         feeds += [(self.time.column, "t")] if self.time else []
         feeds += [(at, target.name) for target, at in self.targets.items()]
+        feeds += [(at, choice) for choice, at in self.picks.columns.items()]
         used = {
             self.by,
             *dict(feeds),
@@ -181,6 +247,11 @@ class Binding:
         text = ", ".join(f"`{x}`" if x == name else f"`{x}` as `{name}`" for x, name in pairs)
         idle = [x for at, x in enumerate(self.headers) if at not in used]
         return f"reading {text}" + (f"; not using {listed(idle)}" if idle else "")
+
+
+def _stem(heading: str) -> str:
+    """Without a unit."""
+    return found[1] if (found := _HEADING.fullmatch(heading)) else heading
 
 
 def _require_unit(target: Target, unit: str) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc
@@ -9,6 +10,7 @@ from scipy.special import chdtrc, fdtrc
 from predlang.analyses.fit.fitted import Fitted
 from predlang.analyses.table import Column, Role, Table, own_name
 from predlang.diagnostics import Diagnostic
+from predlang.engines.fitting.sharing import highest_sharing
 from predlang.engines.roots import Floats
 
 UNLIKE = "the options are fitted to different data, or to counts and to measurements"
@@ -24,23 +26,41 @@ class Difference:
 
 def difference(fits: list[Fitted], pooled: Fitted) -> Difference:
     """Whether the groups need params of their own."""
-    extra = (len(fits) - 1) * len(pooled.task.free)
-    if not pooled.design.binding.is_least_squares:
-        gain = max(2 * (sum(x.estimate.loglik for x in fits) - pooled.height), 0)
+    return _against(fits, pooled.height, (len(fits) - 1) * len(pooled.task.free))
+
+
+def each_difference(fits: list[Fitted], pooled: Fitted) -> list[Difference]:
+    """For each unknown, whether the groups need one of their own while the others are free."""
+    if len(pooled.task.free) == 1:
+        return [difference(fits, pooled)]
+    groups, total = [fit.estimate for fit in fits], partial(_joined, fits)
+    heights = (
+        highest_sharing(groups, at, pooled.summit[0], total) for at in range(len(pooled.task.free))
+    )
+    return [_against(fits, max(height, pooled.height), len(fits) - 1) for height in heights]
+
+
+def _joined(fits: list[Fitted], heights: Floats) -> float:
+    """The log-likelihood of all groups. In least squares they share one standard deviation."""
+    if not fits[0].design.binding.is_least_squares:
+        return float(heights.sum())
+    sizes = np.array([fit.estimate.likelihood.size for fit in fits])
+    return float(-sizes.sum() / 2 * np.log(np.average(np.exp(-2 * heights / sizes), weights=sizes)))
+
+
+def _against(fits: list[Fitted], height: float, extra: int) -> Difference:
+    """The likelihood-ratio test against a fit with fewer unknowns; in least squares, the F test."""
+    gain = max(2 * (_joined(fits, np.array([fit.estimate.loglik for fit in fits])) - height), 0)
+    if not fits[0].design.binding.is_least_squares:
         return Difference("likelihood ratio", gain, [extra], float(chdtrc(extra, gain)))
-
-    def squares(loglik: float, size: int) -> float:
-        return size * np.exp(-2 * loglik / size - 1) / (2 * np.pi)
-
-    sizes = [x.estimate.likelihood.size for x in fits]
-    apart = sum(squares(x.estimate.loglik, size) for x, size in zip(fits, sizes, strict=True))
-    spare = sum(sizes) - len(fits) * len(pooled.task.free)
-    ratio = float(max(squares(pooled.height, sum(sizes)) / apart - 1, 0) * spare / extra)
+    size = sum(fit.estimate.likelihood.size for fit in fits)
+    spare = size - sum(len(fit.task.free) for fit in fits)
+    ratio = float(np.expm1(gain / size) * spare / extra)
     return Difference("F", ratio, [extra, spare], float(fdtrc(extra, spare, ratio)))
 
 
 def wald_chances(fits: list[Fitted]) -> Floats:
-    """For each unknown, the p-value of its being the same in all groups."""
+    """For each unknown, Wald's p-value of its being the same in all groups."""
     values = np.array([x.estimate.values for x in fits])
     weights = np.array([x.estimate.errors for x in fits]) ** -2.0
     mean = (weights * values).sum(axis=0) / weights.sum(axis=0)

@@ -23,7 +23,7 @@ class Curve:
 
     across: Column
     up: Column
-    case: dict[str, float]  # the other inputs
+    case: dict[str, float | str]  # the other inputs
     x: Floats
     line: Floats
     band: Floats | None
@@ -37,20 +37,29 @@ def curves(fit: Fitted) -> list[Curve]:
     levels = [len(np.unique(x)) for x in table.T]
     along = -1 if design.points.times is not None and levels[-1] > 1 else int(np.argmax(levels))
     others = [at for at in range(len(inputs)) if at != along % len(inputs) and levels[at] > 1]
-    cases = np.unique(np.column_stack([table[:, others], 0 * table[:, 0]]), axis=0)[:, :-1]
+    variants = design.points.variants[design.points.runs[design.places]]
+    kinds = np.column_stack([variants, table[:, others]])
+    cases = np.unique(kinds, axis=0)
     with np.errstate(all="ignore"):
         if len(cases) > min(_MOST_CURVES, len(design.points.runs) / 2.2):
             return [*_against_predictions(fit)]
         found: list[Curve] = []
         for case in cases:
-            is_in = (table[:, others] == case).all(axis=1)
-            named = {inputs[at][0]: value for at, value in zip(others, case, strict=True)}
-            found += _along(fit, table, along, is_in, named)
+            is_in = (kinds == case).all(axis=1)
+            words = design.words_at(design.places[is_in][:1])
+            named: dict[str, float | str] = {name: word for name, (word,) in words.items()}
+            named |= {inputs[at][0]: value for at, value in zip(others, case[1:], strict=True)}
+            found += _along(fit, table, along, is_in, named, int(case[0]))
         return found
 
 
 def _along(
-    fit: Fitted, table: Floats, along: int, is_in: np.ndarray, case: dict[str, float]
+    fit: Fitted,
+    table: Floats,
+    along: int,
+    is_in: np.ndarray,
+    case: dict[str, float | str],
+    variant: int,
 ) -> Iterator[Curve]:
     design, has_times = fit.design, fit.design.points.times is not None
     name, variable, values = [*design.inputs_at(design.places)][along]
@@ -62,7 +71,8 @@ def _along(
     x = np.unique(x.round() if variable and variable.integer else x)
     grid = np.tile(table[is_in][0], (len(x), 1))
     grid[:, along] = x
-    points, _ = Points.of(grid[:, : len(design.binding.inputs)], grid[:, -1] if has_times else None)
+    inputs, times = grid[:, : len(design.binding.inputs)], grid[:, -1] if has_times else None
+    points, _ = Points.of(inputs, times, np.full(len(x), variant))
     words = (
         (variable.description, variable.unit.text)
         if variable

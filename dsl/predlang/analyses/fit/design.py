@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from predlang.analyses.fit.binding import Binding, Feed, Target, label
+from predlang.analyses.fit.picks import Picked
 from predlang.analyses.influence import behind
 from predlang.datafiles import Cell
 from predlang.diagnostics import Diagnostic, ModelError, fault
@@ -18,6 +19,8 @@ from predlang.model.values import Values, checked_values
 
 Row = tuple[Cell, ...]
 
+_CALENDAR = 1000  # data that begin later than this, from a start at 0, are in years or dates
+
 
 @dataclass(frozen=True)
 class Points:
@@ -26,20 +29,32 @@ class Points:
     settings: Floats  # of the inputs, in declared units, with a row for each run
     runs: np.ndarray
     times: Floats | None
+    variants: np.ndarray  # of the model, for each run
 
     @classmethod
-    def of(cls, inputs: Floats, times: Floats | None) -> tuple["Points", np.ndarray]:
+    def of(
+        cls, inputs: Floats, times: Floats | None, variants: np.ndarray
+    ) -> tuple["Points", np.ndarray]:
         """The distinct ones, and which of them each row is."""
-        table = np.column_stack([inputs, np.zeros(len(inputs)) if times is None else times])
+        read_at = np.zeros(len(inputs)) if times is None else times
+        table = np.column_stack([variants, inputs, read_at])
         distinct, places = np.unique(table, axis=0, return_inverse=True)
         is_new = np.append(True, np.diff(distinct[:, :-1], axis=0).any(axis=1))
-        read_at = None if times is None else distinct[:, -1]
-        return cls(distinct[is_new, :-1], np.cumsum(is_new) - 1, read_at), places.ravel()
+        firsts, times = distinct[is_new], None if times is None else distinct[:, -1]
+        found = cls(firsts[:, 1:-1], np.cumsum(is_new) - 1, times, firsts[:, 0].astype(int))
+        return found, places.ravel()
+
+    def of_variant(self, variant: int) -> "Points":
+        is_own = self.variants == variant
+        places = np.flatnonzero(is_own[self.runs])
+        runs, times = self.runs[places], None if self.times is None else self.times[places]
+        return Points(self.settings[is_own], runs - runs[0], times, self.variants[is_own])
 
 
 def usable_rows(binding: Binding) -> list[Row]:
     """A row needs every input, but only one of its observations."""
     needed = [x.column for x in (*binding.inputs.values(), binding.time) if x]
+    needed += binding.picks.columns.values()
     needed += [] if binding.by is None else [binding.by]
     return binding.sheet.complete(needed, any_of=binding.targets.values())
 
@@ -52,16 +67,22 @@ def groups(binding: Binding) -> dict[str, list[Row]]:
 
 
 class Design:
-    def __init__(self, binding: Binding, rows: list[Row]) -> None:
-        self.binding, self.rows = binding, rows
+    """A variant is the model with the options that a row picks. All are read in the same way."""
+
+    def __init__(self, variants: dict[Picked, Binding], rows: list[Row]) -> None:
+        self.variants, self.rows = variants, rows
+        self.binding = binding = next(iter(variants.values()))
+        numbers = {picked: at for at, picked in enumerate(variants)}
         inputs = [
             [self._fed(row, feed, x.unit.text) for x, feed in binding.inputs.items()]
             for row in rows
         ]
         time, clock = binding.time, binding.model.clock.unit
         times = np.array([self._fed(row, time, clock) for row in rows]) if time else None
-        self.points, self.places = Points.of(np.array(inputs, float), times)
-        self.series, self.is_late = dict(self._series()), False
+        self.points, self.places = Points.of(
+            np.array(inputs, float), times, np.array([numbers[binding.picks.of(x)] for x in rows])
+        )
+        self.series, self.is_in_calendar_time = dict(self._series()), False
 
     def _finite(self, cell: Cell, unit: str) -> float:
         if math.isinf(number := self.binding.model.read_cell(cell, unit)):
@@ -105,7 +126,10 @@ class Design:
         return [*self._check_times(values)]
 
     def _values(self, base: Values, run: int) -> Values:
-        inputs, model = self.binding.inputs, self.binding.model
+        inputs, model = (
+            self.binding.inputs,
+            [*self.variants.values()][self.points.variants[run]].model,
+        )
         given = dict(zip((x.name for x in inputs), self.points.settings[run].tolist(), strict=True))
         try:
             return checked_values(model, base.given | given)
@@ -152,10 +176,18 @@ class Design:
             raise fault(
                 "E105", f"a run that starts at {start:g} cannot reach this time", cell.span, hint
             )
-        self.is_late = bool(0 < 2 * np.ptp(waits) < waits.min())
-        if self.is_late:
+        # A start that the model states is meant, however long the run-in.
+        if model.clock.start == 0 and 0 < 2 * np.ptp(waits) < waits.min():
+            self.is_in_calendar_time = waits.min() > max(_CALENDAR, 10 * np.ptp(waits))
             message = f"the data begin at {cell.text}, long after the model's start at {start:g}"
             yield Diagnostic("W603", message, cell.span, hint)
+
+    def words_at(self, points: np.ndarray) -> dict[str, list[str]]:
+        """What the columns that pick options say at these points, but for that of --by."""
+        binding = self.binding
+        rows = [self.rows[at] for at in np.unique(self.places, return_index=True)[1][points]]
+        columns = dict.fromkeys(x for x in binding.picks.columns.values() if x != binding.by)
+        return {binding.headers[at]: [row[at].text for row in rows] for at in columns}
 
     def inputs_at(self, points: np.ndarray) -> Iterator[tuple[str, Variable | None, Floats]]:
         """Each input at these points, and then time."""

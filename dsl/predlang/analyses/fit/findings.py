@@ -76,14 +76,11 @@ def _of_the_climb(fit: Fitted) -> Iterator[Diagnostic]:
     if fit.between and fit.between.winds(found.values):
         message = "the fitted course swings to and fro between one row and the next"
         yield Diagnostic("W603", message, hint="the data cannot show such fast cycles")
-    rough = [
-        label(x) for x, ok in zip(fit.task.free, found.are_exact.min(axis=0), strict=True) if not ok
-    ]
-    if rough:
-        message = (
-            f"a limit of {listed(rough)} is where its profile breaks off, and may be too narrow"
-        )
-        yield Diagnostic("W603", message, hint="compare it with --bootstrap")
+    for end, at in np.argwhere(np.isnan(found.limits) & ~found.is_tangled):
+        name, reached = label(fit.task.free[at]), found.reached[end, at]
+        message = f"the {('lower', 'upper')[end]} limit of `{name}` was not found"
+        message += f": its profile breaks off at {reached:.4g}" * bool(np.isfinite(reached))
+        yield Diagnostic("W603", message, hint="try --bootstrap, or narrower ranges")
     if fit.resamples is not None and (failed := np.isnan(fit.resamples).any(axis=1).sum()):
         yield Diagnostic(
             "W603", f"{failed} of {len(fit.resamples)} bootstrap fits failed and are left out"

@@ -1,5 +1,6 @@
 """The fit of one model to one group of rows."""
 
+import logging
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NoReturn
@@ -9,7 +10,7 @@ import numpy as np
 from predlang.analyses.fit import unknowns
 from predlang.analyses.fit.aliasing import Between, may_alias
 from predlang.analyses.fit.design import Design
-from predlang.analyses.fit.prediction import Predictions
+from predlang.analyses.fit.prediction import Variants
 from predlang.analyses.fit.solving import Task
 from predlang.diagnostics import Diagnostic, fault
 from predlang.engines.fitting.bootstrap import blocks, refitted
@@ -21,10 +22,11 @@ from predlang.model.values import Values
 from predlang.threads import in_order
 
 _AS_GOOD = 2  # in log-likelihood
+_PROGRESS = logging.getLogger("predlang.progress")
 
 
 class Fitted:
-    def __init__(self, group: str, design: Design, predictions: Predictions, task: Task) -> None:
+    def __init__(self, group: str, design: Design, predictions: Variants, task: Task) -> None:
         self.group, self.design, self.predictions, self.task = group, design, predictions, task
         self.guesses = unknowns.guesses(design, task.free, task.base)
         self.predictor = predictions(task, self.guesses[0])
@@ -55,8 +57,8 @@ class Fitted:
 
     @property
     def is_cursory(self) -> bool:
-        """A long wait for the data is nearly always a mistake, and no reason to work for hours."""
-        return self.design.is_late and not self.predictor.is_cheap
+        """A run from the year 0 is nearly always a mistake, and no reason to work for hours."""
+        return self.design.is_in_calendar_time and not self.predictor.is_cheap
 
     @cached_property
     def summit(self) -> tuple[Floats, bool]:
@@ -108,12 +110,14 @@ class Fitted:
         found, parts = self.estimate, blocks(self.estimate, count, self.predictor.is_cheap)
         if elsewhere := self.task.base.elsewhere:
             bare = _predicting(found, np.empty_like)  # the compiled code stays here
-            self.resamples = np.vstack(
-                [*elsewhere(_refitted, ((self.group, bare, seed, x) for x in parts))]
-            )
-            return
-        refit = partial(refitted, found, seed)
-        self.resamples = np.vstack([*in_order(refit, parts, jobs, self.task.cancelled)])
+            done = elsewhere(_refitted, ((self.group, bare, seed, x) for x in parts))
+        else:
+            done = in_order(partial(refitted, found, seed), parts, jobs, self.task.cancelled)
+        resamples = []
+        for some in done:
+            resamples.append(some)
+            _PROGRESS.debug("resamples", extra={"share": len(resamples) / len(parts)})
+        self.resamples = np.vstack(resamples)
 
     def solver_notes(self, x: Floats) -> list[Diagnostic]:
         """Raises the solver's own error where a run fails."""
@@ -121,8 +125,7 @@ class Fitted:
             return []
         if not (self.design.binding.model.states or self.design.binding.model.processes):
             return []
-        runs, solving = range(len(self.task.points.settings)), self.predictions.solving
-        return [note for run in runs for note in solving.run(self.task, x, run)[1]]
+        return self.predictions.notes(self.task, x)
 
     def _explain_failure(self) -> NoReturn:
         self.solver_notes(x := self.guesses[0])

@@ -1,7 +1,8 @@
 """Predictions for many sets of unknowns, by the fastest means that the model allows."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +12,11 @@ from predlang.analyses.fit.solving import Solving, Task
 from predlang.analyses.formulas import Formulas
 from predlang.analyses.influence import behind, framework
 from predlang.analyses.request import time_in
+from predlang.diagnostics import Diagnostic
 from predlang.engines.fitting.likelihood import Predict
 from predlang.engines.roots import Floats
 from predlang.model.functions import Lookup, Opaque
+from predlang.model.values import Values
 from predlang.views import refusals
 from predlang.views.deterministic import Ode
 
@@ -61,6 +64,11 @@ class Predictions:
         solved = functools.partial(self.solving, task)
         return Predictor(solved, solved, False)
 
+    def notes(self, task: Task, x: Floats) -> list[Diagnostic]:
+        """Those of the solver, for each run."""
+        runs = range(len(task.points.settings))
+        return [note for run in runs for note in self.solving.run(task, x, run)[1]]
+
     def _plain(self, formulas: Formulas, task: Task, x: Floats) -> Floats:
         points, end = task.points, self._until
         times = points.times
@@ -84,3 +92,30 @@ class Predictions:
             return found
 
         return Predictor(thorough, lambda x: runs(6 * usual, x, _HASTY)[0], usual <= _CHEAP_STEPS)
+
+
+class Variants:
+    """Predictions for points that each belong to one variant of the model."""
+
+    def __init__(self, variants: list[tuple[Predictions, Values]]) -> None:
+        self._variants = variants
+
+    def _shares(self, task: Task) -> Iterator[tuple[Predictions, Task]]:
+        for variant in np.unique(task.points.variants):
+            (predictions, base), points = self._variants[variant], task.points.of_variant(variant)
+            free = [predictions.solving.model.quantities[x.name] for x in task.free]
+            yield predictions, replace(task, points=points, base=base, free=free)  # type: ignore[arg-type]
+
+    def __call__(self, task: Task, guess: Floats) -> Predictor:
+        found = [predictions(share, guess) for predictions, share in self._shares(task)]
+        if len(found) == 1:
+            return found[0]
+
+        def joined(parts: list[Predict]) -> Predict:  # the points are in order of their variant
+            return lambda x: np.concatenate([predict(x) for predict in parts], axis=1)
+
+        thorough, hasty = joined([x.predict for x in found]), joined([x.hasty for x in found])
+        return Predictor(thorough, hasty, all(x.is_cheap for x in found))
+
+    def notes(self, task: Task, x: Floats) -> list[Diagnostic]:
+        return [y for predictions, share in self._shares(task) for y in predictions.notes(share, x)]

@@ -7,8 +7,8 @@ from typing import Any
 
 from predlang.analyses import flags
 from predlang.analyses.axes import data_sheet
-from predlang.datafiles import Sheet
-from predlang.diagnostics import fault
+from predlang.datafiles import Sheet, matched
+from predlang.diagnostics import did_you_mean, fault, listed
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,17 @@ class Question:
     @cached_property
     def sheet(self) -> Sheet:
         return data_sheet(self.data)
+
+    @property
+    def headers(self) -> list[str]:
+        return [cell.text for cell in self.sheet.header]
+
+    def column(self, name: str, flag: str) -> int:
+        if (found := matched(str(name), self.headers)) is None:
+            hint = did_you_mean(str(name), self.headers) or f"they have {listed(self.headers)}"
+            message = f"{flag} names `{name}`, but the data have no such column"
+            raise fault("E701", message, hint=hint)
+        return self.headers.index(found)
 
     @cached_property
     def mapping(self) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import logging
 import math
 import threading
+from collections.abc import Hashable
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -11,17 +12,18 @@ from predlang.analyses.fit import adequacy, columns, comparison, findings
 from predlang.analyses.fit.binding import Binding, label
 from predlang.analyses.fit.design import Design, Row, groups
 from predlang.analyses.fit.fitted import Fitted
-from predlang.analyses.fit.prediction import Predictions
+from predlang.analyses.fit.picks import Picked, Picks
+from predlang.analyses.fit.prediction import Predictions, Variants
 from predlang.analyses.fit.question import Question
 from predlang.analyses.fit.solving import Solving, Task
 from predlang.analyses.fit.unknowns import unknowns
 from predlang.analyses.recipe import Recipe
 from predlang.analyses.request import Request
-from predlang.analyses.table import Column, Role, Table
+from predlang.analyses.table import Column, Role, Table, salvaging
 from predlang.diagnostics import Diagnostic, PredError, UsageError, fault, listed
 from predlang.model.model import Model
 from predlang.model.quantities import Variable
-from predlang.model.values import Values
+from predlang.model.values import Values, checked_values
 
 
 class Fit:
@@ -29,37 +31,64 @@ class Fit:
 
     def __init__(self, model: Model, request: Request, question: Question, recipe: Recipe) -> None:
         self._request, self._question, self._recipe = request, question, recipe
-        self._binding = binding = Binding(model, question, recipe)
-        question.say(binding.described())
-        self._groups: dict[str, list[Row]] = groups(binding)
-        self._predictions = Predictions(Solving(binding, question, request))
+        picks = Picks(model, question)
+        self._binding = Binding(model, question, recipe, picks)
+        question.say(self._binding.described())
+        self._groups: dict[str, list[Row]] = groups(self._binding)
+        self._variants: dict[Picked, tuple[Binding, Predictions]] = {}
+        for picked in dict.fromkeys(picks.of(x) for rows in self._groups.values() for x in rows):
+            own = Binding(picks.model(picked), question, recipe, picks) if picked else self._binding
+            self._variants[picked] = own, Predictions(Solving(own, question, request))
         self._seed = request.chosen_seed if question.bootstrap else 0
 
     def __call__(self, values: Values, cancelled: threading.Event) -> Table:
-        free, notes = self._free(values), list(self._binding.notes)
-
-        def fitted(group: str, rows: list[Row]) -> Fitted:
-            design = Design(self._binding, rows)
-            notes.extend(design.check(values, free))
-            task = Task(design.points, free, values, cancelled)
-            return Fitted(group, design, self._predictions, task)
-
-        with np.errstate(all="ignore"):
-            fits, blocks = self._worked([fitted(*x) for x in self._groups.items()], notes)
+        fits = [self._fitted(*group, values, cancelled) for group in self._groups.items()]
+        notes = list(self._binding.notes)
+        for fit in fits:
+            notes += fit.design.check(values, fit.task.free)
+        with np.errstate(all="ignore"), salvaging(lambda: self._so_far(fits, notes)):
+            fits, blocks = self._worked(fits, notes)
             kept = Table([Column("fit", Role.DETAIL, np.array(fits, object), key="fit")])
             table = Table(columns.stacked(blocks, []), self._info(fits), extras={"fits": kept})
             if len(fits) > 1 and not self._question.test:
-                self._compare(table, fits, fitted("", [x for y in fits for x in y.design.rows]))
+                notes += self._compare(table, fits, values)
         table.notes = [*dict.fromkeys(notes)]
         return table
 
-    def unfitted(self, values: Values, group: str) -> Fitted:
-        design = Design(self._binding, self._groups[group])
-        task = Task(design.points, self._free(values), values, threading.Event())
-        return Fitted(group, design, self._predictions, task)
+    def _so_far(self, fits: list[Fitted], notes: list[Diagnostic]) -> Table:
+        """The groups that are fitted, without a bootstrap."""
+        done = [fit for fit in fits if "estimate" in vars(fit)]
+        for fit in done:
+            fit.resamples = None
+            notes += findings.notes(fit)
+        blocks = [self._named(columns.estimates(fit), fit) for fit in done]
+        return Table(columns.stacked(blocks, []) if done else [], notes=[*dict.fromkeys(notes)])
 
-    def _free(self, values: Values) -> list[Variable]:
-        binding, question, is_comparing = self._binding, self._question, self._recipe.comparing
+    def unfitted(self, values: Values, group: str) -> Fitted:
+        return self._fitted(group, self._groups[group], values, threading.Event())
+
+    def _fitted(
+        self, group: str, rows: list[Row], values: Values, cancelled: threading.Event
+    ) -> Fitted:
+        variants = {x: self._variants[x] for x in map(self._binding.picks.of, rows)}
+        bindings = {picked: binding for picked, (binding, _) in variants.items()}
+        frees = [self._free(binding, values) for binding in bindings.values()]
+        if len({*map(_footing, bindings.values(), frees)}) > 1:
+            column = self._binding.headers[next(iter(self._binding.picks.columns.values()))]
+            message = f"the options that `{column}` picks differ in what is read or estimated"
+            raise fault("E701", message, hint=f'fit each on its own, with --by "{column}"')
+        bases = [
+            _values_of(x.model, values) if picked else values for picked, x in bindings.items()
+        ]
+        predictions = Variants([*zip((x for _, x in variants.values()), bases, strict=True)])
+        with np.errstate(all="ignore"):
+            design = Design(bindings, rows)
+            return Fitted(
+                group, design, predictions, Task(design.points, frees[0], bases[0], cancelled)
+            )
+
+    def _free(self, binding: Binding, values: Values) -> list[Variable]:
+        question, is_comparing = self._question, self._recipe.comparing
         for twice in (x for x in binding.inputs if x.name in values.given):
             raise fault("E701", f"`{twice.name}` is varied, but a column feeds it", hint="give one")
         if question.test:
@@ -73,7 +102,6 @@ class Fit:
         self, fits: list[Fitted], notes: list[Diagnostic]
     ) -> tuple[list[Fitted], list[columns.Block]]:
         """A group that fails leaves its error among the notes, and does not lose the others."""
-        by = None if self._binding.by is None else self._binding.headers[self._binding.by]
         work, done, blocks = self._tested if self._question.test else self._estimated, [], []
         for fit in fits:
             try:
@@ -85,9 +113,17 @@ class Fit:
                 if fit is fits[-1] and not done:
                     raise type(problem)(*problem.diagnostics, *dict.fromkeys(notes)) from None
                 found, own = [], [*problem.diagnostics]
+            by = self._by
             notes += [replace(x, context=f"for {by} = {fit.group}") if by else x for x in own]
-            blocks += [x._replace(named={by: fit.group} | x.named) if by else x for x in found]
+            blocks += [self._named(block, fit) for block in found]
         return done, blocks
+
+    @property
+    def _by(self) -> str | None:
+        return None if self._binding.by is None else self._binding.headers[self._binding.by]
+
+    def _named(self, block: columns.Block, fit: Fitted) -> columns.Block:
+        return block._replace(named={self._by: fit.group} | block.named) if self._by else block
 
     def _tested(self, fit: Fitted) -> tuple[list[columns.Block], list[Diagnostic]]:
         notes = fit.solver_notes(fit.guesses[0])
@@ -98,20 +134,26 @@ class Fit:
             fit.resample(self._question.bootstrap, self._seed, self._request.jobs)
         return [columns.estimates(fit)], [*findings.notes(fit)]
 
-    def _compare(self, table: Table, fits: list[Fitted], pooled: Fitted) -> None:
-        found = comparison.difference(fits, pooled)
-        own = {
-            "p_parameter": np.tile(comparison.wald_chances(fits), len(fits)),
-            "p_groups": found.p,
-        }
+    def _compare(self, table: Table, fits: list[Fitted], values: Values) -> list[Diagnostic]:
+        if len({_footing(fit.design.binding, fit.task.free) for fit in fits}) > 1:
+            message = "the groups differ in what is read or estimated, so they are not compared"
+            return [Diagnostic("W603", message, hint="compare their AICs with those of other fits")]
+        rows = [row for fit in fits for row in fit.design.rows]
+        pooled = self._fitted("", rows, values, fits[0].task.cancelled)
+        found, each = comparison.difference(fits, pooled), comparison.each_difference(fits, pooled)
+        own = {"p_parameter": np.tile([x.p for x in each], len(fits)), "p_groups": found.p}
         table.columns += columns.stacked(
             [columns.Block(len(table), {}, own)], [x.name for x in table.columns]
         )
+        names = [*map(label, pooled.task.free)]
         table.info["difference"] = asdict(found)
+        table.info["parameter_differences"] = dict(zip(names, map(asdict, each), strict=True))
+        table.info["p_wald"] = dict(zip(names, comparison.wald_chances(fits).tolist(), strict=True))
         if not self._recipe.comparing:
             degrees = " and ".join(map(str, found.df))
             text = f"{found.test} {found.statistic:.4g} on {degrees} df, p = {found.p:.3g}"
             logging.getLogger("predlang").info("difference between the groups: %s", text)
+        return []
 
     def _info(self, fits: list[Fitted]) -> dict[str, object]:
         binding, question = self._binding, self._question
@@ -125,9 +167,26 @@ class Fit:
         }
         if question.test:
             return info
-        info["parameter_units"] = {label(x): x.unit.text for x in fits[0].task.free if x.unit.text}
+        free = (x for fit in fits for x in fit.task.free)
+        info["parameter_units"] = {label(x): x.unit.text for x in free if x.unit.text}
         each = {fit.group: findings.summary(fit) for fit in fits}
         info |= each[""] if binding.by is None else {"groups": each}
         return info | (
             {"bootstrap": question.bootstrap, "seed": self._seed} if question.bootstrap else {}
         )
+
+
+def _footing(binding: Binding, free: list[Variable]) -> Hashable:
+    """What variants must have in common for their rows to be fitted together."""
+    return (
+        tuple((x.name, x.family, x.arguments, at) for x, at in binding.targets.items()),
+        tuple((x.name, x.unit.text, feed) for x, feed in binding.inputs.items()),
+        tuple((x.name, x.unit.text) for x in free),
+        binding.time,
+    )
+
+
+def _values_of(variant: Model, values: Values) -> Values:
+    found = checked_values(variant, values.given)
+    found.elsewhere = values.elsewhere
+    return found

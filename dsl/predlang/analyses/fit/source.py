@@ -1,17 +1,16 @@
 """The fitted model as a `.pred` file."""
 
 import os
-import re
 from pathlib import Path
 
 from predlang.analyses.fit.comparison import UNLIKE, are_comparable, cases
 from predlang.analyses.fit.fitted import Fitted
+from predlang.analyses.fit.picks import as_name
 from predlang.analyses.recipe import Recipe
 from predlang.analyses.table import Table, own_name
 from predlang.diagnostics import fault
 from predlang.syntax import statements as s
 from predlang.syntax.files import library_folder
-from predlang.syntax.mistakes import RESERVED
 from predlang.syntax.printer import as_text
 
 
@@ -78,15 +77,20 @@ def _estimates(fits: list[Fitted]) -> list[str]:
     binding = fits[0].design.binding
     if binding.by is None:
         return _settings(fits[0])
-    name, options, lines = (
-        own_name(_name(binding.headers[binding.by]), binding.model.all_options),
-        [""],
-        [],
-    )
+    name = own_name(as_name(binding.headers[binding.by]), binding.model.all_options)
+    options, lines = [""], []
     for fit in fits:
-        options.append(own_name(_name(fit.group), options))
-        lines += [f"  {options[-1]} {{", *(f"    {x}" for x in _settings(fit)), "  }"]
+        options.append(own_name(as_name(fit.group), options))
+        settings = [*_picked(fit), *_settings(fit)]
+        lines += [f"  {options[-1]} {{", *(f"    {x}" for x in settings), "  }"]
     return [f"choice {name} {{", *lines, "}"]
+
+
+def _picked(fit: Fitted) -> list[str]:
+    """What the column of the groups has picked."""
+    binding = fit.design.binding
+    picked = zip(binding.picks.columns.items(), next(iter(fit.design.variants)), strict=True)
+    return [f"use {name} = {option}" for (name, at), option in picked if at == binding.by]
 
 
 def _settings(fit: Fitted) -> list[str]:
@@ -104,8 +108,3 @@ def _of_group(fit: Fitted) -> dict[str, float]:
     binding = fit.design.binding
     fed = zip(binding.inputs.items(), fit.design.points.settings[0].tolist(), strict=True)
     return {x.name: value for (x, feed), value in fed if feed.column == binding.by}
-
-
-def _name(text: str) -> str:
-    name = re.sub(r"\W+", "_", text, flags=re.ASCII if not text.isidentifier() else 0)
-    return name if name.isidentifier() and name not in RESERVED else f"group_{name}"

@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from predlang.engines.fitting.ascent import climb
+from predlang.engines.fitting.intervals import confidence_limits
 from predlang.engines.fitting.likelihood import Likelihood, Scale
-from predlang.engines.fitting.profile import Higher, limits
+from predlang.engines.fitting.profile import Higher, Profiles
 from predlang.engines.roots import Floats
 
 LEVEL = 0.95
@@ -25,8 +26,8 @@ class Estimate:
     edges: Floats  # -1 or 1 for an unknown at an end of its range, which may be infinite
     is_tangled: np.ndarray  # others can make up for it, or it has no effect
     covariance: Floats  # of u, with those at an edge held there
-    limits: Floats  # lower, then upper
-    are_exact: np.ndarray
+    limits: Floats  # lower, then upper; undefined where one was not found
+    reached: Floats  # the same, or how far its profile could be followed
 
     @property
     def values(self) -> Floats:
@@ -66,7 +67,7 @@ def estimate(likelihood: Likelihood, x: Floats, declared: Floats, ends: Floats) 
         try:
             return _with_limits(found, ends)
         except Higher as higher:
-            x = found.likelihood.scale.values(higher.u)
+            x = higher.x
     return replace(found, is_level=False)
 
 
@@ -81,26 +82,18 @@ def _summit(likelihood: Likelihood, x: Floats, ends: Floats, most_steps: int = 2
     information = likelihood.local(u[None]).information[0]
     u, edges = _edges(likelihood, u, height, information, ends)
     covariance, is_tangled = _covariance(likelihood, u, information, edges == 0)
-    unknown, exact = np.where(np.outer([-1, 1], edges) > 0, ends, np.nan), np.ones(ends.shape, bool)
+    known = np.where(np.outer([-1, 1], edges) > 0, ends, np.nan)
     return Estimate(
-        likelihood, u, float(height), bool(is_level), edges, is_tangled, covariance, unknown, exact
+        likelihood, u, float(height), bool(is_level), edges, is_tangled, covariance, known, known
     )
 
 
 def _with_limits(found: Estimate, ends: Floats) -> Estimate:
-    likelihood, scale, is_tangled = found.likelihood, found.likelihood.scale, found.is_tangled
+    likelihood, is_tangled = found.likelihood, found.is_tangled
     guide = np.where(is_tangled[:, None] | is_tangled, np.nan, found.covariance)
-    reached = limits(likelihood, found.u, found.loglik, _drop(likelihood, len(found.u)), guide)
-    bounds, are_exact = np.full(ends.shape, np.nan), np.ones(ends.shape, bool)
-    for (at, side), (u, is_exact) in zip(np.ndindex(ends.T.shape), reached, strict=True):
-        # A ridge that leans on a wall would have gone on, since that wall stands for infinity.
-        is_far = ((u == scale.walls) & np.isinf(ends)).max(axis=0)
-        leans = is_far.any() and (np.abs(likelihood.local(u[None]).gradient[0, is_far]) > 0.1).any()
-        if is_far[at] or leans:
-            bounds[side, at] = ends[side, at]
-        elif is_exact or not is_tangled[at]:
-            bounds[side, at], are_exact[side, at] = scale.values(u)[at], is_exact
-    return replace(found, limits=bounds, are_exact=are_exact)
+    profiles = Profiles(likelihood, found.u, found.loglik, _drop(likelihood, len(found.u)))
+    limits, reached = confidence_limits(profiles, guide, ends)
+    return replace(found, limits=limits, reached=reached)
 
 
 def _rescaled(likelihood: Likelihood, x: Floats, declared: Floats, ends: Floats) -> Likelihood:

@@ -86,5 +86,5 @@ def _against_predictions(table: Table, title: str, drawn: list[Curve]) -> Figure
     return with_key(drawing, key)
 
 
-def _words(values: dict[str, float] | dict[str, float | str]) -> str:
+def _words(values: dict[str, float | str]) -> str:
     return ", ".join(x if isinstance(x, str) else f"{name} = {x:g}" for name, x in values.items())
