@@ -29,8 +29,9 @@ def make_room(levels: int) -> None:
     global _wanted
     needed = _FRAMES_OF_CALLERS + _FRAMES_PER_LEVEL * levels
     if needed > _wanted:
-        _wanted = _FRAMES_PER_STEP * math.ceil(needed / _FRAMES_PER_STEP)
-        threading.stack_size(max(_wanted * _BYTES_PER_FRAME, threading.stack_size()))
+        frames = _FRAMES_PER_STEP * math.ceil(needed / _FRAMES_PER_STEP)
+        threading.stack_size(max(frames * _BYTES_PER_FRAME, threading.stack_size()))
+        _wanted = frames
     if needed > sys.getrecursionlimit():
         sys.setrecursionlimit(needed)
     if needed > getattr(_thread, "frames", math.inf):
