@@ -275,6 +275,13 @@ COURSES = {
         [X, Y, Z, rule("x", "ceil(time)"), rule("z", "floor(time)"), rate("y", "x + z")],
         {"x": T, "z": T, "y": T**2},
     ),
+    "rows on a threshold": (
+        [
+            *(X, Y, Z, rule("x", "piecewise(1, rem(time, 2) > 1, 0)")),
+            *(rule("y", "floor(10 - time)"), event("time > 2", z="1")),
+        ],
+        {"x": 0 * T, "y": 10 - T, "z": 1.0 * (T > 2)},
+    ),
     "delays that are 0, or that hold nothing up": (
         [
             *(X, Y, Z, param("k", 2), param("tau"), rule("tau", "k - 2")),

@@ -4,11 +4,11 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-from predlang.formats.sbml.draft import Draft, Function, Quantity
+from predlang.formats.sbml.draft import Draft, Function
 from predlang.formats.sbml.extra import has_math, invalid, libsbml, unimportable
 from predlang.formats.sbml.operators import CONSTANTS, OPERATORS, Operator
 from predlang.formats.sbml.rounding import Rounding
-from predlang.formats.sbml.trees import ARGUMENT, STRICT_TIME, TIME, helper, names_in, number, over
+from predlang.formats.sbml.trees import ARGUMENT, TIME, helper, names_in, number, over
 from predlang.syntax import nodes as n
 
 Scope = Mapping[str, n.Expr]
@@ -67,8 +67,6 @@ class Formulas:
             raise unimportable(f"`{word}` in {self._where}")
         if not operator[0] <= len(arguments) <= operator[1]:
             raise invalid(f"`{word}` has {len(arguments)} arguments in {self._where}")
-        if kind.startswith("RELATIONAL") and len(arguments) == 2:
-            arguments = self._timed(kind.removeprefix("RELATIONAL_"), arguments)
         if kind in self.rounding.forms:
             return self.rounding.named(kind, tuple(arguments), self._is_start)
         return operator[2](*arguments)
@@ -78,17 +76,6 @@ class Formulas:
             raise invalid(f"`{word}` in {where} is not defined")
         self.used.setdefault(n.Name(word), where)
         return n.Name(word)
-
-    def _timed(self, relation: str, sides: list[n.Expr]) -> list[n.Expr]:
-        """A row shows what follows a switch at its time, but SBML's `t > 5` is false at 5."""
-        at = {"GT": 0, "LEQ": 0, "LT": 1, "GEQ": 1}.get(relation)
-        if at is not None and sides[at] == TIME:
-            sides[at] = STRICT_TIME
-            if STRICT_TIME not in self._draft.quantities:
-                label = "time, a hair behind, so that t > T is still false in the row at T"
-                behind = n.Binary("*", TIME, n.Binary("-", number(1), number(1e-12)))
-                self._draft.add("Helpers", Quantity(STRICT_TIME, behind, label, "definition"))
-        return sides
 
     def _call(self, word: str, arguments: list[n.Expr]) -> n.Expr:
         definition, name = self._definitions.get(word), n.Name(word)

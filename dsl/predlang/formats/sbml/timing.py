@@ -12,6 +12,7 @@ from predlang.model.quantities import Table, Window
 from predlang.views.deterministic import Interruption, Ode
 
 _INSTANT = sympy.Float(1e-14)  # times this close are the same: three steps of 0.1 are at 0.3
+_NEXT_INSTANT = 100 * _INSTANT
 
 
 class Timing:
@@ -80,7 +81,7 @@ class Timing:
         guard = self._plain(event.guard)
         if isinstance(event, p.TriggeredEvent):
             self._refuse_equality(event)
-            self._add(event.name, self._inclusive(guard), after, event.span, event.description)
+            self._add(event.name, self._timed(guard), after, event.span, event.description)
             return
         after = {name: sympy.Piecewise((x, guard), (name, True)) for name, x in after.items()}
         for at, beat in enumerate(event.beats, 1):
@@ -88,15 +89,15 @@ class Timing:
             trigger, counting = self._schedule(name, beat, event.span)
             self._add(name, trigger, after | counting, event.span, event.description)
 
-    def _inclusive(self, trigger: Expr) -> Expr:
-        """The row at T shows what an event on t > T has done, except at the start."""
+    def _timed(self, trigger: Expr) -> Expr:
+        """The trigger with t >= T true in the row at T, and t > T true just after that row."""
         changes = {}
         for part in parts(trigger):
             if getattr(part, "gts", None) == TIME and self._ode.is_constant(part.lts):
-                is_strict = isinstance(part, sympy.Gt | sympy.Lt)
-                changes[part] = self._reached(part.lts) & (
-                    TIME > self._start if is_strict else True
-                )
+                if isinstance(part, sympy.Gt | sympy.Lt):
+                    changes[part] = self._reached(_shifted(part.lts, _NEXT_INSTANT)) & part
+                else:
+                    changes[part] = self._reached(part.lts)
         return trigger.xreplace(changes)
 
     def _reached(self, time: Expr) -> Expr:
@@ -157,5 +158,9 @@ def _is_smooth(expr: Expr, moving: set[Expr], ode: Ode) -> bool:
 
 
 def _early(time: Expr) -> Expr:
-    """As a product, since a time may be infinite."""
-    return time * (1 - _INSTANT * sympy.Piecewise((1, time > 0), (-1, True)))
+    return _shifted(time, -_INSTANT)
+
+
+def _shifted(time: Expr, share: Expr) -> Expr:
+    """A time moved by a share of itself, as a product, since a time may be infinite."""
+    return time * (1 + share * sympy.Piecewise((1, time > 0), (-1, True)))

@@ -15,7 +15,6 @@ from predlang.syntax import nodes as n
 
 BUILT_IN, ARGUMENT, COLUMN = "built in", "argument", "column"
 TIME, PI = n.Name("t", BUILT_IN), n.Name("pi", BUILT_IN)
-STRICT_TIME = n.Name("t_strict", "helper")
 ZERO, ONE, NAN = n.Number("0"), n.Number("1"), n.Number("nan")
 INFINITE = (n.Number("inf"), n.Unary("-", n.Number("inf")))
 

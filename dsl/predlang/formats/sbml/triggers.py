@@ -16,7 +16,6 @@ from predlang.formats.sbml.starts import Starts
 from predlang.formats.sbml.trees import (
     ARGUMENT,
     ONE,
-    STRICT_TIME,
     TIME,
     ZERO,
     call,
@@ -47,7 +46,7 @@ class Triggered:
         """The time at which it is triggered, where that is plain to see."""
         match self.trigger:
             case n.Binary(">=" | ">" | "==", n.Name() as clock, n.Number(text)):
-                return float(text) if clock in (TIME, STRICT_TIME) else None
+                return float(text) if clock == TIME else None
         return None
 
     def may_meet(self, other: "Triggered") -> bool:
