@@ -152,14 +152,13 @@ def linear_population(chance: random.Random) -> tuple[str, float]:
         return f"{share * chance.uniform(0.5, 2) / day:.4g}"
 
     def peak(clock):
-        centre, width = chance.uniform(0.5, 2.5) * day, 10 ** chance.uniform(-3, -0.5) * day
+        centre, width = chance.uniform(0.5, 2.5) * day, 10 ** chance.uniform(-5, -1) * day
         return f"exp(-(({clock} - {centre:.4g})/{width:.3g})^2)/{width:.3g}"
 
     law = chance.choice(["exponential", "erlang(3)"])
     features = [
         f"flow influx: -> L at {rate(size)}",
         f"flow storm: A -> at 0.5*{peak('t')}*A",
-        f"state age = 0; age' = 1; flow moult: L -> at 0.5*{peak('age')}*L",
         f"flow swarm: -> A at {size}*{peak('t')}",
         f"flow winter: L -> at {rate(0.5)}*(1 + sin(2*pi*t/{day:.3g}))*L",
         f"window night every {day:.3g} from 0 to {day / 3:.3g}\n"
@@ -171,6 +170,7 @@ def linear_population(chance: random.Random) -> tuple[str, float]:
         f"population moth {{ stage L = {3 * size} lasts {day:.3g} as {law}; stage A = {size} }}",
         f"flow laying: -> {chance.randint(1, 3)}*L at {rate(0.3)}*A",
         f"flow death: A -> at {rate(0.5)}*A",
-        *chance.sample(features, 3),
+        f"state age = 0; age' = 1; flow moult: L -> at 0.5*{peak('age')}*L",
+        *chance.sample(features, 2),
     ]
     return "\n".join(lines), 3 * day
