@@ -1,9 +1,12 @@
 import os
+import signal
 
 import pytest
 
 # Small matrices gain nothing from threads, which fight with parallel test workers.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
