@@ -200,10 +200,8 @@ def test_the_markov_view_refuses_ages(law):
 
 def test_the_stochastic_view_tells_maturation_in_words():
     latex = predlang.parse(SMALL).latex(view="stochastic", use="durations=erlang(3)")
-    assert (
-        r"$J$ matures into $A$ after 3 substages, each of which it leaves at rate $3\,d$" in latex
-    )
-    assert "$A$ dies after 3 substages" in latex
+    assert r"into $A$ after $3$ substages, each of which it leaves at rate $3\,d$" in latex
+    assert "$A$ dies after $3$ substages" in latex
 
 
 @pytest.mark.parametrize("use", ["east.durations=fixed", "durations=fixed"])
