@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from numba.core import event
-
 from predlang.analyses.request import Request
 from predlang.api.model import Model
 from predlang.api.result import Result
@@ -127,24 +125,6 @@ def _found(words: str, calculate: Callable[[], Result | str], *shown_as: str) ->
     return Finding(f"Given up after {SECONDS:g} s. `pred {subject}` has no such limit.")
 
 
-class _Clock(event.Listener):
-    """It stands while a solver is first compiled."""
-
-    def __init__(self) -> None:
-        self._compiling, self._left, self._read = 0, SECONDS, time.monotonic()
-
-    def on_start(self, _: object) -> None:
-        self._compiling += 1
-
-    def on_end(self, _: object) -> None:
-        self._compiling -= 1
-
-    def has_time(self) -> bool:
-        before, self._read = self._read, time.monotonic()
-        self._left -= 0 if self._compiling > 0 else self._read - before
-        return self._left > 0
-
-
 def _in_time(calculate: Callable[[], object]) -> object:
-    with event.install_listener("numba:compiler_lock", clock := _Clock()):
-        return while_in_time(calculate, clock.has_time, grace=SECONDS / 4)
+    end = time.monotonic() + SECONDS
+    return while_in_time(calculate, lambda: time.monotonic() < end, grace=SECONDS / 4)

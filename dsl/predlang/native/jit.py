@@ -2,6 +2,8 @@
 
 import functools
 import threading
+from collections.abc import Callable
+from typing import NamedTuple
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -10,6 +12,13 @@ from predlang import cache
 
 _LOCK = threading.Lock()
 _LONG = 2_000_000  # characters; beyond this, tuning the code takes longer than running it
+
+
+class Translation(NamedTuple):
+    """Text that takes a while to write, under a key that changes whenever it would."""
+
+    key: str
+    text: Callable[[], str]
 
 
 @functools.cache
@@ -28,33 +37,49 @@ def lanes() -> int:
     return 8 if "+avx512f" in _host()[2] else 4
 
 
-@functools.lru_cache(maxsize=256)
-def _engine(text: str) -> llvm.ExecutionEngine:
+def object_code(text: str, machine: llvm.TargetMachine, is_optimised: bool) -> bytes:
+    """A model's code is as good as it is written, but translated Python needs LLVM's passes."""
+    module = llvm.parse_assembly(text)
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    if is_optimised:
+        import os
+
+        tuning = llvm.create_pipeline_tuning_options(speed_level=int(os.environ.get("OL", 1)))
+        tuning.loop_unrolling = tuning.loop_interleaving = False
+        tuning.loop_vectorization = "V" in os.environ
+        passes = llvm.create_pass_builder(machine, tuning)
+        passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))
+
+
+def _loaded(key: str, text: Callable[[], str], is_optimised: bool) -> llvm.ExecutionEngine:
     triple, cpu, features = _host()
     machine = llvm.Target.from_triple(triple).create_target_machine(
-        cpu, features, opt=2 if len(text) < _LONG else 0, jit=True
+        cpu, features, opt=2 if len(key) < _LONG else 0, jit=True
     )
-
-    def compiled() -> bytes:
-        module = llvm.parse_assembly(text)
-        module.triple, module.data_layout = triple, str(machine.target_data)
-        module.verify()
-        return bytes(machine.emit_object(module))
-
-    key = "\n".join([llvmlite.__version__, triple, cpu, features, text])
-    code = llvm.ObjectFileRef.from_data(cache.remembered("machine-code", key, compiled))
+    code = cache.remembered(
+        "machine-code",
+        "\n".join([llvmlite.__version__, triple, cpu, features, key]),
+        lambda: object_code(text(), machine, is_optimised),
+    )
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-    engine.add_object_file(code)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     return engine
+
+
+@functools.lru_cache(maxsize=256)
+def _engine(text: str) -> llvm.ExecutionEngine:
+    return _loaded(text, lambda: text, is_optimised=False)
 
 
 class MachineCode:
     """Addresses stay valid for as long as this lives."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, source: str | Translation) -> None:
         with _LOCK:
-            self._engine = _engine(text)
+            self._engine = _engine(source) if isinstance(source, str) else _loaded(*source, True)
         self._addresses: dict[str, int] = {}
 
     def address(self, name: str) -> int:

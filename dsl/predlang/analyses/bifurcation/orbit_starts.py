@@ -27,6 +27,7 @@ from predlang.engines.ode.returns import Returns
 from predlang.engines.ode.trace import Trace
 from predlang.engines.roots import Floats, root_near
 from predlang.model.values import Values
+from predlang.native.translator import Records
 from predlang.views.rest import Rest
 
 _SETTLING_STEPS, _MOST_LAPS, _TRIES = 5000, 8, 4
@@ -58,10 +59,13 @@ class OrbitStarts:
         start = values(self._program.model.clock.start)
         outset = Outset(declared_start(self._program.ode, values))
         problem = self._program.problem(values, outset, start, start + 1, {})
-        beats, events = problem.beats, problem.events.copy()
+        beats, events = problem.beats.array, problem.events.copy()
         is_kept = (beats["period"] < np.inf) & (beats["last"] == np.inf) & bool(self._clockwork)
-        events["triggered"] = False
-        problem, period = replace(problem, beats=beats[is_kept], events=events), None
+        events.array["triggered"] = False
+        problem, period = (
+            replace(problem, beats=Records(ws.Beat, beats[is_kept]), events=events),
+            None,
+        )
         if self._clockwork:
             forcing = self._clockwork.forcing(problem, start)
             # At an end of its range, a window may be always open, and so give no period.
@@ -123,10 +127,10 @@ class OrbitStarts:
 
     def _settled(self, stepper: Stepper, x: Floats) -> tuple[Floats, float, int] | None:
         solution = stepper.solution(x, stepper.origin, stepper.origin + 1e15)
-        solution.run["rtol"] = 1e-8
+        solution.run.rtol = 1e-8
         solution.traced(_SETTLING_STEPS)
         trace = Trace(*solution.traced(_SETTLING_STEPS)).columns(slice(len(x)))
-        if solution.run["status"] >= ws.Status.FINISHED:
+        if solution.run.status >= ws.Status.FINISHED:
             return None
         early, late = (np.abs(half).max(axis=0) for half in np.array_split(trace.samples, 2))
         is_present = (late > 1e-9 * self._scale) | (late > 0.9 * early)

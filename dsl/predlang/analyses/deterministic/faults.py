@@ -22,12 +22,12 @@ class Findings:
     def __init__(self, program: OdeProgram, solution: Solution) -> None:
         self._program, self._solution, self._model = program, solution, program.model
         self._run, self._y = solution.run, solution.state
-        self._when = moment(self._model, self._run["t"])
+        self._when = moment(self._model, self._run.t)
 
     def notes(self) -> list[Diagnostic]:
         found = []
-        if self._run["regrown"] and not self._is_hidden(self._run["regrown"] - 1):
-            state = self._owner(self._run["regrown"] - 1)
+        if self._run.regrown and not self._is_hidden(self._run.regrown - 1):
+            state = self._owner(self._run.regrown - 1)
             message = (
                 f"`{state.name}` fell below {ws.TINY:g} and is taken as 0 from there on, "
                 "though the equations would let it grow again"
@@ -37,7 +37,7 @@ class Findings:
 
     @property
     def has_blown_up(self) -> bool:
-        status, culprit = self._run["status"], int(self._run["culprit"])
+        status, culprit = self._run.status, int(self._run.culprit)
         if status not in (Status.STALLED, Status.UNDEFINED) or self._broken_rule():
             return False
         is_at_peak = abs(self._y[culprit]) >= self._solution.workspace.vectors[ws.PEAK, culprit]
@@ -46,7 +46,7 @@ class Findings:
         )
 
     def raise_any_fault(self) -> None:
-        status, culprit = Status(self._run["status"]), int(self._run["culprit"])
+        status, culprit = Status(self._run.status), int(self._run.culprit)
         if status <= Status.FINISHED:
             return
         states = self._model.states
@@ -70,10 +70,10 @@ class Findings:
     def _broken_rule(self) -> Rule | None:
         """A duration that nears zero stalls the solver before it can turn negative."""
         rules = self._program.rules
-        if self._run["status"] == Status.BROKEN_RULE:
-            return rules[self._run["culprit"] - self._run["taps"]]
+        if self._run.status == Status.BROKEN_RULE:
+            return rules[self._run.culprit - self._run.taps]
         for rule, value in zip(rules, self._values([rule.value for rule in rules]), strict=True):
-            if value < 0 or (rule.state and value * (1 + abs(self._run["t"])) > 1e8):
+            if value < 0 or (rule.state and value * (1 + abs(self._run.t)) > 1e8):
                 return rule
         return None
 
@@ -109,9 +109,9 @@ class Findings:
         ]
 
     def _values(self, expressions: list[Expr], ahead: bool = False) -> list[float]:
-        w, t, y = self._solution.workspace, self._run["t"], self._y
+        w, t, y = self._solution.workspace, self._run.t, self._y
         if ahead:
-            step = 4 * (self._run["t_next"] - t)
+            step = 4 * (self._run.t_next - t)
             t, y = t + step, y + step * np.nan_to_num(w.vectors[0])
         return list(self._program.kernel(expressions)(t, y, w.inputs))
 
@@ -195,6 +195,6 @@ class Findings:
         return "E604", message, states[0].span if states else None
 
     def _too_long(self, _: int) -> tuple[str, str, Span | None]:
-        if self._run["t_end"] == np.inf:
+        if self._run.t_end == np.inf:
             return "E606", f"the run has not reached a `stop` by {self._when}", None
-        return "E606", f"the run has taken {self._run['steps']} steps to reach {self._when}", None
+        return "E606", f"the run has taken {self._run.steps} steps to reach {self._when}", None

@@ -38,9 +38,9 @@ class Clockwork:
         self._lap_counts = program.kernel(laps) if laps else None
 
     def forcing(self, problem: Problem, start: float) -> Forcing:
-        windows = [Window(*x) for x in problem.windows.tolist()]
+        windows = [Window(*x) for x in problem.windows.array.tolist()]
         windows = [x for x in windows if 0 < x.length < x.period]
-        beats = [Beat(x[0], x[1], x[2], 0) for x in problem.beats.tolist()]
+        beats = [Beat(x[0], x[1], x[2], 0) for x in problem.beats.array.tolist()]
         waves = [Window(period, 0, period / 2) for period in self._periods(problem, start)]
         schedule = Schedule(start, problem.inputs, 0, windows + waves, beats, None, False)
         scheduled = [x.period for x in windows] + [x.period for x in beats if x.is_endless]
@@ -95,7 +95,7 @@ class Clockwork:
             rows = [kernel(t, problem.rows[Y], problem.inputs) for t in times] if kernel else []
             return np.array(rows).T
 
-        switches = problem.switches[self._thresholds]
+        switches = problem.switches.array[self._thresholds]
         for switch, found in zip(switches, columns(self._arguments), strict=True):
             knots = problem.inputs[switch["first_knot"] :][: switch["knots"]]
             yield np.diff(np.searchsorted(knots if len(knots) else [0], found)) != 0

@@ -30,7 +30,7 @@ class FullRun(OdeSolver):
         for forgets in (True, False):  # a lag may suddenly reach further back than any before it
             solution = Solution(problem, cancelled, forgets)
             read_at, *reports = solution.at(np.array(times, float)).T
-            if solution.run["status"] != Status.FORGOTTEN:
+            if solution.run.status != Status.FORGOTTEN:
                 break
         findings = Findings(self._program, solution)
         findings.raise_any_fault()

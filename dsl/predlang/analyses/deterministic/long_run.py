@@ -69,7 +69,7 @@ class LongRun(OdeSolver):
         ]
         table = Table(
             columns,
-            self._info(solution) | {"followed_until": float(solution.run["t"])},
+            self._info(solution) | {"followed_until": float(solution.run.t)},
             [*notes, *self._notes(regime, solution, readings[0])],
         )
         if len(multipliers):
@@ -92,7 +92,7 @@ class LongRun(OdeSolver):
             solution = Solution(problem, cancelled, forgets)
             watcher = Watcher(solution, len(self._model.states), forcing, restart)
             regime = watcher.regime(problem.width)
-            if solution.run["status"] != Status.FORGOTTEN:
+            if solution.run.status != Status.FORGOTTEN:
                 break
         if regime:
             return solution, regime
@@ -111,7 +111,7 @@ class LongRun(OdeSolver):
             self._read_trace(found, regime, regime.trace, forcing, phases)
         elif regime.name == "equilibrium":
             report = self._program.kernels["report"]
-            found[:] = report(solution.run["t"], solution.state, solution.workspace.inputs)
+            found[:] = report(solution.run.t, solution.state, solution.workspace.inputs)
         if regime.vanished is not None:
             gone = {self._columns[at] for at in np.flatnonzero(regime.vanished)}
             found[..., [x in gone for x in self._columns]] = 0
@@ -153,7 +153,7 @@ class LongRun(OdeSolver):
             yield replace(highs, name=f"{quantity.name}.max", role=Role.SPREAD)
 
     def _notes(self, regime: Regime, solution: Solution, means: Floats) -> Iterator[Diagnostic]:
-        until = moment(self._model, solution.run["t"])
+        until = moment(self._model, solution.run.t)
         if regime.has_crashed:
             message = (
                 f"a state crashes to zero, or another blows up, at {until}; the run ends there"

@@ -12,6 +12,7 @@ from predlang.engines.ode import workspace as ws
 from predlang.engines.ode.prehistory import Founders, stocked
 from predlang.model.functions import TIME, Lag, parts
 from predlang.model.quantities import State
+from predlang.native.translator import Records
 from predlang.views import refusals
 from predlang.views.delays import Delays
 from predlang.views.deterministic import Ode
@@ -69,12 +70,15 @@ class Stages:
         at, taps = {name: number for number, name in enumerate(ode.variables)}, list(delays.taps)
         ledgers = {x.state.symbol: x for group in ode.cohorts for x in group.ledgers}
         following = {x.takes[0][0]: x.gives[0][0] for x in ode.model.each(Maturation) if x.gives}
-        self.records = np.zeros(len(ledgers), ws.STAGE)
+        self.records = Records(ws.Stage, len(ledgers))
         self.signal_floors = np.zeros(len(delays.signals))
         self._groups: list[Any] = []
         first = 0
         for group in ode.cohorts:
-            records, first = self.records[first:][: len(group.ledgers)], first + len(group.ledgers)
+            records, first = (
+                self.records.array[first:][: len(group.ledgers)],
+                first + len(group.ledgers),
+            )
             records["size"][0] = len(records)
             records["shares"], records["exposure"] = at[group.shares[0][0]], at[group.exposure]
             records["exposure_signal"] = delays.signal(Stored, group.exposure)
@@ -95,7 +99,7 @@ class Stages:
                 records["age"], records["lead"] = at[group.age], at[group.lead]
                 records["speed_signal"] = delays.signal(Stored, group.speed)
             self._groups.append(records)
-        self.signal_floors[self.records["exposure_signal"]] = 1
+        self.signal_floors[self.records.array["exposure_signal"]] = 1
 
     def spread_evenly(self, start: Any, durations: Any) -> list[Founders]:
         """If development stands still at the start, any duration spreads them alike."""

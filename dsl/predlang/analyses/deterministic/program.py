@@ -18,6 +18,7 @@ from predlang.model.values import Values
 from predlang.native.derivatives import Magnitude, Tangent
 from predlang.native.kernels import Kernel, Module
 from predlang.native.layout import Layout
+from predlang.native.translator import Records
 from predlang.views.delays import Delays, start_of
 from predlang.views.deterministic import STOPPED, Ode
 from predlang.views.forms import READER, STORE
@@ -62,7 +63,7 @@ class OdeProgram:
         self._position = {name: at for at, name in enumerate(ode.variables)}
         module, watched = Module(ode.variables, self.layout), [x.argument for x in self.switches]
         self._records = records = self._switch_records()
-        may_slide = any(records["jumps"] & (records["kind"] < ws.GATE))
+        may_slide = any(records.array["jumps"] & (records.array["kind"] < ws.GATE))
         self.peaks = self._peaks([*self._slopes, *signals, *watched, *(report * watches_report)])
         self.kernels = {
             "peaks": module.formulas(flattened(self.peaks), board.formulas),
@@ -82,10 +83,12 @@ class OdeProgram:
         compiled = [module.actions(x, self.formulas, STOPPED) for x in actions]
         self._add_kernels(module, board)
         self._addresses = {name: kernel.address for name, kernel in self.kernels.items()}
-        self._events = np.zeros(len(actions), ws.EVENT)
-        self._events["actions"] = [kernel.address for kernel in compiled]
-        self._events["armed"] = True  # a condition that holds at the start fires
-        self._events["triggered"] = [isinstance(x.event, TriggeredEvent) for x in ode.interruptions]
+        self._events = Records(ws.Event, len(actions))
+        self._events.array["actions"] = [kernel.address for kernel in compiled]
+        self._events.array["armed"] = True  # a condition that holds at the start fires
+        self._events.array["triggered"] = [
+            isinstance(x.event, TriggeredEvent) for x in ode.interruptions
+        ]
 
     def _extend_board(self, board: Switchboard) -> None:
         """For a solver that has further formulas to keep smooth."""
@@ -113,27 +116,27 @@ class OdeProgram:
         found = peaks(expressions, self._board.formulas, {TIME, *self.ode.moving})
         return [peak for peak in found if not peak.argument.has(*exposures)]
 
-    def _switch_records(self) -> Any:
-        records = np.zeros(len(self.switches), ws.SWITCH)
+    def _switch_records(self) -> Records[ws.Switch]:
+        records = Records(ws.Switch, len(self.switches))
         for record, switch in zip(records, self.switches, strict=True):
-            record["kind"] = _KINDS[switch.kind]
-            record["jumps"] = switch.kind == "gate" or (
+            record.kind = _KINDS[switch.kind]
+            record.jumps = switch.kind == "gate" or (
                 switch.jumps and switch.kind != "fence" and self._board.follows_state(switch)
             )
-            record["rare"] = switch.rare
+            record.rare = switch.rare
             if switch.table:
-                record["first_knot"] = self.layout.index[switch.table.symbol]
-                record["knots"] = len(switch.table.knots)
+                record.first_knot = self.layout.index[switch.table.symbol]
+                record.knots = len(switch.table.knots)
             if switch.edge:
-                record["variable"], record["side"] = (
+                record.variable, record.side = (
                     self._position[switch.edge.state],
                     switch.edge.side,
                 )
         for record, tap in zip(records, self._delays.taps.values(), strict=False):
             for field in ("signal", "is_constant", "has_history"):
-                record[field] = getattr(tap, field)
+                setattr(record, field, getattr(tap, field))
             # Recruits may be bunched against a break, so no step should pass over it.
-            record["landmark"] = not (tap.is_constant or tap.has_history)
+            record.landmark = not (tap.is_constant or tap.has_history)
         return records
 
     @cached_property
@@ -190,7 +193,7 @@ class OdeProgram:
             "first_window": self.layout.first_window,
             "first_level": self.layout.index[STORE] + 1,
             "taps": len(self._delays.taps),
-            "stays_explicit": any(stages.records["size"] > 1),
+            "stays_explicit": any(stages.records.array["size"] > 1),
         }
         return Problem(
             settings=self._addresses | tolerances | settings,
@@ -198,8 +201,8 @@ class OdeProgram:
             rows=rows,
             switches=self._records,
             events=self._events,
-            beats=np.array(beats, ws.BEAT),
-            windows=np.array(windows, ws.WINDOW),
+            beats=Records(ws.Beat, np.array(beats, ws.Beat.dtype)),
+            windows=Records(ws.Window, np.array(windows, ws.Window.dtype)),
             stages=stages.records,
             store=stages.store(start, founders),
             signal_floors=stages.signal_floors,
@@ -218,12 +221,12 @@ class OdeProgram:
             ws.RECOUNTED: np.zeros(len(states)),
         }
         for stage in self._stages.records:
-            shares = slice(stage["shares"], stage["shares"] + stage["size"] ** 2)
-            rows[ws.Y][shares] = np.eye(stage["size"]).ravel()
-            rows[ws.SCALE][shares] = rows[ws.SCALE][stage["exposure"]] = 1
-            rows[ws.RECOUNTED][stage["variable"]] = 1
-            if stage["age"] >= 0:
-                rows[ws.SCALE][stage["lead"]] = 1
+            shares = slice(stage.shares, stage.shares + stage.size**2)
+            rows[ws.Y][shares] = np.eye(stage.size).ravel()
+            rows[ws.SCALE][shares] = rows[ws.SCALE][stage.exposure] = 1
+            rows[ws.RECOUNTED][stage.variable] = 1
+            if stage.age >= 0:
+                rows[ws.SCALE][stage.lead] = 1
         return rows
 
     def kernel(self, expressions: Sequence[Expr]) -> Kernel:

@@ -50,7 +50,7 @@ class OdeSolver:
             "view": "deterministic",
             "method": "DOP853, and Radau IIA where stiff" if solution.stiff_steps else "DOP853",
             **self._tolerances,
-            "steps": int(solution.run["steps"]),
-            **({"stored_steps": solution.stored_steps} if solution.run["taps"] else {}),
-            **({"stopped_at": float(solution.run["t"])} if solution.run["stopped"] else {}),
+            "steps": int(solution.run.steps),
+            **({"stored_steps": solution.stored_steps} if solution.run.taps else {}),
+            **({"stopped_at": float(solution.run.t)} if solution.run.stopped else {}),
         }

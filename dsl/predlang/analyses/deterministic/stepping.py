@@ -18,7 +18,7 @@ def stepper_for(program: OdeProgram, problem: Problem, period: float | None, at:
     """Its runs are pieces of a longer one, so no event fires just because one starts."""
     ode, events = program.ode, problem.events.copy()
     moving = [place for place, name in enumerate(ode.variables) if ode.owner(name)]
-    events["armed"], settings = False, problem.settings | {"rtol": RTOL, "atol": 0}
+    events.array["armed"], settings = False, problem.settings | {"rtol": RTOL, "atol": 0}
     return Stepper(replace(problem, events=events, settings=settings), moving, period, at)
 
 
@@ -26,9 +26,9 @@ def multipliers(
     program: OdeProgram, problem: Problem, solution: Solution, length: float, is_forced: bool
 ) -> np.ndarray:
     """Of the cycle that a solution has reached; none if the model has lags or is very large."""
-    if solution.run["taps"] or len(solution.state) > _MOST_VARIABLES:
+    if solution.run.taps or len(solution.state) > _MOST_VARIABLES:
         return np.zeros(0, complex)
-    now = float(solution.run["t"]) + 1e-9 * length  # the events of this instant have fired
+    now = float(solution.run.t) + 1e-9 * length  # the events of this instant have fired
     stepper = stepper_for(program, problem, length * is_forced or None, now + ODD_SHARE * length)
     first = stepper.ends(solution.state[stepper.moving][None], now, ODD_SHARE * length)[0]
     nodes: Floats = stepper.nodes(first, length, _SEGMENTS)

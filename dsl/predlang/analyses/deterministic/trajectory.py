@@ -35,7 +35,7 @@ class Trajectory:
             self._full()  # so that it refuses a model now
 
     def _full_run(self) -> Any:
-        from predlang.analyses.deterministic.full_run import FullRun  # Numba is slow to import
+        from predlang.analyses.deterministic.full_run import FullRun
 
         return FullRun(self._model, self._request, self._is_final)
 

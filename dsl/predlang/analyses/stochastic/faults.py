@@ -18,27 +18,27 @@ from predlang.views.moves import first_stop
 
 def explained(mishap: Mishap, program: PathProgram, seed: int) -> PredError:
     model, y = program.model, mishap.solution.state
-    found = _diagnostic(mishap, program, moment(model, mishap.solution.run["t"]))
+    found = _diagnostic(mishap, program, moment(model, mishap.solution.run.t))
     there = situation(model.states, np.nan_to_num(y, nan=np.nan)) if model.states else ""
-    where = f"in replicate {mishap.plan['replicate'] + 1} of --seed {seed}"
+    where = f"in replicate {mishap.plan.replicate + 1} of --seed {seed}"
     return CalculationError(replace(found, context=f"there {there}, {where}" if there else where))
 
 
 def _diagnostic(mishap: Mishap, program: PathProgram, when: str) -> Diagnostic:
     run, paths = mishap.solution.run, program.paths
     status, culprit, moves = (
-        int(run["status"]),
-        int(run["culprit"]),
+        int(run.status),
+        int(run.culprit),
         [*paths.jumps, *paths.maturations],
     )
-    if status == Status.UNDEFINED and culprit == mishap.plan["budget"]:
+    if status == Status.UNDEFINED and culprit == mishap.plan.budget:
         rates = program.kernel([x.rate for x in paths.jumps])(
-            run["t"], mishap.solution.state, mishap.solution.workspace.inputs
+            run.t, mishap.solution.state, mishap.solution.workspace.inputs
         )
         status, culprit = Trouble.BAD_RATE, int(np.argmin(np.isfinite(rates)))
-        mishap.plan["rate"] = rates[culprit] if not np.isfinite(rates).all() else np.nan
+        mishap.plan.rate = rates[culprit] if not np.isfinite(rates).all() else np.nan
     if status == Trouble.BAD_RATE:
-        return _bad_rate(float(mishap.plan["rate"]), culprit, program, when)
+        return _bad_rate(float(mishap.plan.rate), culprit, program, when)
     if status == Trouble.BAD_JUMP:
         return _bad_action(mishap, program, moves[culprit].process, when)
     if status == Status.BAD_ACTION:
@@ -49,7 +49,7 @@ def _diagnostic(mishap: Mishap, program: PathProgram, when: str) -> Diagnostic:
             f"the stages hold more than {MOST_INDIVIDUALS:,} individuals at {when}",
             hint="lower --size",
         )
-    if run["t_end"] == np.inf and status in (
+    if run.t_end == np.inf and status in (
         Trouble.NEVER_STOPS,
         Trouble.TOO_MANY_EVENTS,
         Status.TOO_LONG,
@@ -64,13 +64,13 @@ def _diagnostic(mishap: Mishap, program: PathProgram, when: str) -> Diagnostic:
             "give --until",
         )
     if status == Trouble.TOO_MANY_EVENTS:
-        last = moves[mishap.plan["last_move"]].process if moves else None
-        message = f"{mishap.plan['events']:,} events have taken the run only to {when}"
+        last = moves[mishap.plan.last_move].process if moves else None
+        message = f"{mishap.plan.events:,} events have taken the run only to {when}"
         hint = "look for growth that nothing limits, or lower --size"
         return Diagnostic(
             "E606",
             message + (f"; the last was `{last.name}`" if last else ""),
-            last and last.span,
+            last.span if last else None,
             hint,
         )
     try:

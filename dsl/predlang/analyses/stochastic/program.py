@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import sympy
@@ -19,6 +18,7 @@ from predlang.model.processes import TriggeredEvent
 from predlang.model.values import Values
 from predlang.native.burst import Burst, Jump
 from predlang.native.kernels import Module
+from predlang.native.translator import Bits, Records
 from predlang.views.deterministic import STOPPED
 from predlang.views.forms import Asked, Blend, Nudged, Piece, Rate
 from predlang.views.stages import substages
@@ -79,11 +79,11 @@ class PathProgram(OdeProgram):
             module.actions(x, self.formulas, STOPPED)
             for x in (*(x.assignments for x in moves), paths.beginning)
         ]
-        self._watches = np.zeros(len(watches), tables.WATCH)
-        self._watches["kernel"] = [kernel.address for kernel in watches]
-        self._watches["event"][len(moves) :] = self._triggers
-        self._moves, self._beginning = np.zeros(len(moves), tables.MOVE), actions[-1].address
-        self._moves["kernel"] = [kernel.address for kernel in actions[:-1]]
+        self._watches = Records(tables.Watch, len(watches))
+        self._watches.array["kernel"] = [kernel.address for kernel in watches]
+        self._watches.array["event"][len(moves) :] = self._triggers
+        self._moves, self._beginning = Records(tables.Move, len(moves)), actions[-1].address
+        self._moves.array["kernel"] = [kernel.address for kernel in actions[:-1]]
 
         readers = defaultdict(list)
         for watch, expr in enumerate(self._watched):
@@ -95,15 +95,15 @@ class PathProgram(OdeProgram):
         links: list[int] = []
         for record, move in zip(self._moves, moves, strict=True):
             written = [name for name in dict(move.assignments) if name in self._position]
-            record["first"], record["middle"] = len(links), len(links) + len(written)
+            record.first, record.middle = len(links), len(links) + len(written)
             links += [self._position[name] for name in written]
             links += sorted({watch for name in written for watch in readers[name]}, reverse=True)
-            record["last"], record["shifts_clock"] = (
+            record.last, record.shifts_clock = (
                 len(links),
                 self.drifts or not shifting.isdisjoint(written),
             )
         self._links = np.array(links, np.int64)
-        self._burst = self._own_loop(board) if not self._moves["shifts_clock"].any() else None
+        self._burst = self._own_loop(board) if not self._moves.array["shifts_clock"].any() else None
 
     def _own_loop(self, board: Switchboard) -> Burst | None:
         """For a few processes that only give new values."""
@@ -132,23 +132,23 @@ class PathProgram(OdeProgram):
         paths, start = self.paths, values(self.model.clock.start)
         problem = self.problem(values, outset, start, end, {"rtol": rtol, "atol": 0.0})
         problem.rows[ws.SCALE][self._position[BUDGET]] = 1
-        clocks = np.zeros(len(paths.clocks), tables.CLOCK)
+        clocks = Records(tables.Clock, len(paths.clocks))
         for record, clock in zip(clocks, paths.clocks, strict=True):
-            record["development"], record["is_integrated"] = (
+            record.development, record.is_integrated = (
                 self._position[clock.variables[0]],
                 clock.is_integrated,
             )
-            problem.rows[ws.SCALE][record["development"]] = 1
-        plan: Any = np.zeros(1, tables.PLAN)
-        plan["seed"], plan["jitter"], plan["beginning"] = seed, jitter, self._beginning
-        plan["rates"], plan["stages"], plan["budget"] = (
+            problem.rows[ws.SCALE][record.development] = 1
+        plan = tables.Plan()
+        plan.seed, plan.jitter, plan.beginning = Bits(seed), jitter, self._beginning
+        plan.rates, plan.stages, plan.budget = (
             len(paths.jumps),
             len(clocks),
             self._position[BUDGET],
         )
-        plan["burst"] = self._burst.address if self._burst else 0
+        plan.burst = self._burst.address if self._burst else 0
         most = MOST_EVENTS if end < np.inf else MOST_EVENTS_WITHOUT_END
-        plan["most_events"] = most // _STEP_COST if self.drifts else most
+        plan.most_events = most // _STEP_COST if self.drifts else most
         problem = replace(problem, settings=problem.settings | {"stays_explicit": True})
         shapes = [substages(clock.state) for clock in paths.clocks]
         return Design(

@@ -5,11 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from predlang.engines.compiled import entry, inner
 from predlang.engines.ode import driver
 from predlang.engines.ode.solve import Problem, workspace_for
 from predlang.engines.ode.workspace import PEAK, Status, Workspace, Y
 from predlang.engines.roots import Floats
+from predlang.native.translator import (
+    Entry,
+    Integers,
+    Matrix,
+    Vector,
+    compiled,
+    overwrite,
+)
 
 
 class Runs(NamedTuple):
@@ -30,7 +37,7 @@ def run_all(problem: Problem, runs: Runs, most_steps: int) -> tuple[Floats, Floa
     ends = np.full(runs.starts.shape, np.nan)
     results = np.full((len(runs.times), 1 + problem.width), np.nan)
     fresh, w = workspace_for(problem), workspace_for(problem)
-    fresh.run["stays_explicit"] = True
+    fresh.run.stays_explicit = True
     arrays = (np.ascontiguousarray(x, float) for x in runs[:4])
     starts, inputs, begins, times = (np.require(x, requirements="W") for x in arrays)
     w = w._replace(times=times, results=results)
@@ -38,23 +45,23 @@ def run_all(problem: Problem, runs: Runs, most_steps: int) -> tuple[Floats, Floa
     return ends, results[:, 1:]
 
 
-@entry
+@Entry
 def _run_all(
-    shared: Workspace,
+    w: Workspace,
     fresh: Workspace,
-    starts: Floats,
-    inputs: Floats,
-    begins: Floats,
-    edges: NDArray[np.int64],
-    ends: Floats,
+    starts: Matrix,
+    inputs: Matrix,
+    begins: Vector,
+    edges: Integers,
+    ends: Matrix,
     most_steps: int,
 ) -> None:
     for row in range(len(starts)):
-        w = _part(shared, edges[row], edges[row + 1])
         _reset(w, fresh)
-        run = w.run[0]
+        run = w.run
         run.t = run.t_start = begins[row]
-        run.t_end = w.times[len(w.times) - 1]
+        run.row, run.end_row = edges[row], edges[row + 1]
+        run.t_end = w.times[run.end_row - 1]
         run.h = 1e-2 * min(run.t_end - run.t, 1.0)
         for i in range(len(w.inputs)):
             w.inputs[i] = inputs[row, i]
@@ -62,48 +69,27 @@ def _run_all(
             w.vectors[Y, i], w.vectors[PEAK, i] = starts[row, i], abs(starts[row, i])
         driver.stop_here(w)
         for _ in range(most_steps):
-            if run.status > Status.RESTARTED.value:
+            if run.status > Status.RESTARTED:
                 break
             driver.explicit_step(w)
-        if run.status == Status.FINISHED.value:
+        if run.status == Status.FINISHED:
             for i in range(starts.shape[1]):
                 ends[row, i] = w.vectors[Y, i]
         else:
-            for at in range(len(w.results)):
+            for at in range(edges[row], run.end_row):
                 for column in range(w.results.shape[1]):
                     w.results[at, column] = np.nan
 
 
-@inner
-def _part(w: Workspace, first: int, last: int) -> Workspace:
-    return Workspace(
-        w.run,
-        w.inputs,
-        w.vectors,
-        w.watch,
-        w.spare,
-        w.switches,
-        w.events,
-        w.beats,
-        w.windows,
-        w.times[first:last],
-        w.results[first:last],
-        w.store,
-        w.samples,
-        w.stages,
-        w.peaks,
-    )
-
-
-@inner
+@compiled
 def _reset(w: Workspace, fresh: Workspace) -> None:
-    w.run[0] = fresh.run[0]
+    overwrite(w.run, fresh.run)
     for k in range(len(w.switches)):
-        w.switches[k] = fresh.switches[k]
+        overwrite(w.switches[k], fresh.switches[k])
     for k in range(len(w.events)):
-        w.events[k] = fresh.events[k]
+        overwrite(w.events[k], fresh.events[k])
     for k in range(len(w.beats)):
-        w.beats[k] = fresh.beats[k]
+        overwrite(w.beats[k], fresh.beats[k])
     for row in range(len(w.vectors)):
         for i in range(w.vectors.shape[1]):
             w.vectors[row, i] = fresh.vectors[row, i]

@@ -56,7 +56,7 @@ class Stepper:
         cuts, pieces = self.origin + np.linspace(0, span, len(nodes) + 1), []
         for x, begin, end in zip(nodes, cuts, cuts[1:], strict=False):
             solution = self.solution(x, begin, end)
-            while solution.run["status"] < ws.Status.FINISHED:
+            while solution.run.status < ws.Status.FINISHED:
                 pieces.append(solution.traced(200))
         edges = np.concatenate([*(edges[:-1] for edges, _ in pieces), cuts[-1:]])
         return Trace(edges, np.concatenate([values for _, values in pieces]))

@@ -4,15 +4,11 @@
 that leave its state, so nothing cancels, and a chain with two far-apart peaks weighs them rightly.
 """
 
-import functools
-from collections.abc import Callable
-
-from predlang.engines.markov.rules import Floats
-
-Pass = Callable[[Floats, Floats], None]
+from predlang.native.translator import Entry, Matrix, Vector
 
 
-def _eliminate(band: Floats, leaks: Floats) -> None:
+@Entry
+def eliminate(band: Matrix, leaks: Vector) -> None:
     size, width = band.shape[0], band.shape[1] // 2
     for k in range(size):
         reach, pivot = min(width, size - 1 - k), leaks[k]
@@ -31,7 +27,8 @@ def _eliminate(band: Floats, leaks: Floats) -> None:
                     rerouted[i] += back * onward[i]
 
 
-def _substitute(band: Floats, x: Floats) -> None:
+@Entry
+def substitute(band: Matrix, x: Vector) -> None:
     size, width = band.shape[0], band.shape[1] // 2
     for k in range(size):
         if x[k] < 1e-290:  # smaller numbers are many times slower
@@ -41,15 +38,4 @@ def _substitute(band: Floats, x: Floats) -> None:
     for k in range(size - 1, -1, -1):
         for j in range(1, min(width, size - 1 - k) + 1):
             x[k] += band[k + j, width - j] * x[k + j]
-        x[k] = x[k] / band[k, width] if x[k] > 1e-290 else 0
-
-
-def interpreted() -> tuple[Pass, Pass]:
-    return _eliminate, _substitute
-
-
-@functools.cache
-def compiled() -> tuple[Pass, Pass]:
-    from predlang.engines.compiled import entry
-
-    return entry(_eliminate), entry(_substitute)
+        x[k] = x[k] / band[k, width] if x[k] > 1e-290 else 0.0

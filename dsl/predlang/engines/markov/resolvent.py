@@ -15,7 +15,7 @@ from predlang.engines.markov.space import Matrix, restricted
 Solve = Callable[[Floats], Floats]
 
 _WIDEST, _ALWAYS_FACTORED = 1100, 20_000
-_QUICK_WORK, _INTERPRETED_WORK, _MOST_BAND_ENTRIES = 2e8, 5e4, 1.5e8
+_QUICK_WORK, _TRIFLING_WORK, _MOST_BAND_ENTRIES = 2e8, 5e4, 1.5e8
 
 
 def factored(matrix: Matrix, shift: complex, is_chain: bool) -> Any:
@@ -48,7 +48,7 @@ class Band:
         self._origins = np.repeat(np.arange(self.size), np.diff(self.matrix.indptr))
         self._rank: Ints | None = None
         self.width = int(np.abs(self._targets - self._origins).max(initial=0))
-        if self.width > 4 and self.size * self.width**2 > _INTERPRETED_WORK:
+        if self.width > 4 and self.size * self.width**2 > _TRIFLING_WORK:
             rank = np.argsort(csgraph.reverse_cuthill_mckee(self.matrix))
             targets, origins = rank[self._targets], rank[self._origins]
             if (width := int(np.abs(targets - origins).max())) < self.width:
@@ -93,14 +93,12 @@ class Band:
             self.matrix.data / self.rate
         )
         losses[rank] = leaks / self.rate + 1e-200
-        is_small = self.size * (self.width + 2) ** 2 < _INTERPRETED_WORK
-        eliminate, substitute = banded.interpreted() if is_small else banded.compiled()
-        eliminate(band, losses)
+        banded.eliminate(band, losses)
 
         def solve(given: Floats) -> Floats:
             x = np.zeros(self.size)
             x[rank] = given
-            substitute(band, x)
+            banded.substitute(band, x)
             return x[rank] / self.rate
 
         return solve

@@ -4,9 +4,10 @@ A stage is summed afresh from them as it goes. No term of that sum is negative, 
 total neither drifts nor loses its digits as it falls towards zero.
 """
 
+import math
+
 import numpy as np
 
-from predlang.engines.compiled import call, inner
 from predlang.engines.ode.standstill import leap
 from predlang.engines.ode.store import (
     COUNT,
@@ -25,12 +26,17 @@ from predlang.engines.ode.store import (
 )
 from predlang.engines.ode.taps import record_at, slack
 from predlang.engines.ode.workspace import ARGUMENTS, NODES, Workspace, Y
+from predlang.native.translator import (
+    Vector,
+    call,
+    compiled,
+)
 
 _DEAD = -760.0  # exp of this is 0
 
 
-@inner
-def take_back_to_step_start(w: Workspace, y: np.ndarray, signals: np.ndarray) -> None:
+@compiled
+def take_back_to_step_start(w: Workspace, y: Vector, signals: Vector) -> None:
     """Recruits to linked copies, as those at the start of the step that would become them."""
     for first in range(len(w.stages)):
         size, shares = w.stages[first].size, w.stages[first].shares
@@ -50,7 +56,7 @@ def take_back_to_step_start(w: Workspace, y: np.ndarray, signals: np.ndarray) ->
             signals[w.stages[first + i].signal] = a[i * width + size] / a[i * width + i]
 
 
-@inner
+@compiled
 def _mass_after(w: Workspace, number: int, stage: int, time: float) -> float:
     store, at = w.store, record(w.store, number)
     start, end = store[at + START], store[at + END]
@@ -64,12 +70,12 @@ def _mass_after(w: Workspace, number: int, stage: int, time: float) -> float:
         total += (
             WEIGHTS[node]
             * value_at(store, recruits, x, 0)
-            * np.exp(value_at(store, exposure, x, 0))
+            * math.exp(value_at(store, exposure, x, 0))
         )
     return total * share * (end - start) / 2
 
 
-@inner
+@compiled
 def enrol(w: Workspace, number: int) -> None:
     """What actions added at the last stop joins the new record, as a lump at its start."""
     for k in range(len(w.stages)):
@@ -77,17 +83,17 @@ def enrol(w: Workspace, number: int) -> None:
         w.store[at + LUMP], w.vectors[Y, fresh] = w.vectors[Y, fresh], 0.0
 
 
-@inner
+@compiled
 def age(w: Workspace, has_stepped: bool) -> None:
     """Let every cohort go through the losses and moves of the last step, or the last actions."""
-    run, store, y, count = w.run[0], w.store, w.vectors[Y], int(w.store[COUNT])
+    run, store, y, count = w.run, w.store, w.vectors[Y], int(w.store[COUNT])
     call(run.watched, run.t, y, w.inputs, w.watch[ARGUMENTS])
     for first in range(len(w.stages)):
         group = w.stages[first]
         if not group.size:
             continue
         born, exposure = w.watch[ARGUMENTS, group.tap], y[group.exposure]
-        survival, is_mixed = np.exp(-exposure), group.size > 1 or y[group.shares] != 1
+        survival, is_mixed = math.exp(-exposure), group.size > 1 or y[group.shares] != 1
         oldest = max(record_at(w, born) - 2, int(store[FIRST])) if exposure or is_mixed else count
         for number in range(count - 1, oldest - 1, -1):
             at = entry(store, number, group.exposure_signal)
@@ -97,8 +103,9 @@ def age(w: Workspace, has_stepped: bool) -> None:
             for slot in range(MASS, STRIDE if is_mixed else POWERS):
                 _mix(w, first, number, slot, survival if slot < POWERS else 1.0)
         y[group.exposure] = 0.0
-        for i in range(group.size**2):
-            y[group.shares + i] = 1.0 if i % (group.size + 1) == 0 else 0.0
+        for i in range(group.size):
+            for j in range(group.size):
+                y[group.shares + i * group.size + j] = i == j
         if has_stepped:
             newest = record(store, count - 1)
             length = store[newest + END] - store[newest + START]
@@ -110,7 +117,7 @@ def age(w: Workspace, has_stepped: bool) -> None:
                 )
 
 
-@inner
+@compiled
 def _mix(w: Workspace, first: int, number: int, slot: int, survival: float) -> None:
     size, shares = w.stages[first].size, w.stages[first].shares
     for i in range(size):
@@ -125,7 +132,7 @@ def _mix(w: Workspace, first: int, number: int, slot: int, survival: float) -> N
         )
 
 
-@inner
+@compiled
 def recount(w: Workspace, at_stop: bool) -> None:
     """Where death is too quick for the sum to follow, it also wipes out any drift by itself."""
     store, y = w.store, w.vectors[Y]
@@ -151,7 +158,7 @@ def recount(w: Workspace, at_stop: bool) -> None:
         stage.counted, stage.uncounted = y[stage.variable], 0
 
 
-@inner
+@compiled
 def _move_on(w: Workspace, k: int, lump: float) -> None:
     stage, y = w.stages[k], w.vectors[Y]
     y[stage.variable] = max(y[stage.variable] - lump, 0.0)
@@ -161,7 +168,7 @@ def _move_on(w: Workspace, k: int, lump: float) -> None:
         y[stage.next_fresh] += lump
 
 
-@inner
+@compiled
 def must_leap(w: Workspace) -> bool:
     """Whether those now maturing in some stage were born at the brink of a standstill."""
     for k in range(len(w.stages)):
@@ -171,7 +178,7 @@ def must_leap(w: Workspace) -> bool:
     return False
 
 
-@inner
+@compiled
 def _pass_standstill(w: Workspace, k: int) -> bool:
     """All that came in while development stood still are equally far, and mature together."""
     store, stage, y = w.store, w.stages[k], w.vectors[Y]
@@ -185,16 +192,16 @@ def _pass_standstill(w: Workspace, k: int) -> bool:
         lump += store[at + MASS] if number > oldest else _mass_after(w, number, k, born)
         lump, store[at + LUMP] = lump + store[at + LUMP], 0.0
     _move_on(w, k, max(lump - _mass_after(w, last, k, landing), 0.0))
-    y[stage.age] = w.run[0].t - landing
+    y[stage.age] = w.run.t - landing
     if stage.size:  # linked copies share their age and their lead
         y[stage.lead] += lead
     return True
 
 
-@inner
+@compiled
 def mature_lumps(w: Workspace) -> None:
     """Those that were added at one instant move on at one instant."""
-    run, store, y, has_moved = w.run[0], w.store, w.vectors[Y], False
+    run, store, y, has_moved = w.run, w.store, w.vectors[Y], False
     call(run.watched, run.t, y, w.inputs, w.watch[ARGUMENTS])
     for k in range(len(w.stages)):
         has_moved |= w.stages[k].age >= 0 and _pass_standstill(w, k)

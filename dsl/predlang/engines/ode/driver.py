@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from predlang.engines.compiled import call, entry, inner
 from predlang.engines.ode import explicit
 from predlang.engines.ode.cohorts import age, enrol, must_leap, recount
 from predlang.engines.ode.field import slopes
@@ -30,6 +29,12 @@ from predlang.engines.ode.workspace import (
     Workspace,
     Y,
 )
+from predlang.native.translator import (
+    Entry,
+    Vector,
+    call,
+    compiled,
+)
 
 MOST_STEPS = 100_000_000
 _MOST_STALLS = 1000
@@ -38,11 +43,11 @@ _ABOVE_ROUNDING = 1000  # times the shortest step; below that, rounding in time 
 EXPLICIT, GIVEN_STEP, SLOPES = range(3)
 
 
-@entry
+@Entry
 def advance(w: Workspace, task: int, steps: int) -> None:
     """Take explicit steps, finish a step that another method took, or give it slopes."""
-    run = w.run[0]
-    run.status = Status.RUNNING.value
+    run = w.run
+    run.status = Status.RUNNING
     if task == SLOPES:
         slopes(w, run.t_next, w.vectors[Y_NEXT], w.vectors[12])
     elif task == GIVEN_STEP:
@@ -51,25 +56,25 @@ def advance(w: Workspace, task: int, steps: int) -> None:
         if not run.started:
             stop_here(w)
         for _ in range(steps):
-            if run.status > Status.RESTARTED.value or is_full(w) or trace_is_full(w):
+            if run.status > Status.RESTARTED or is_full(w) or trace_is_full(w):
                 return
             explicit_step(w)
 
 
-@inner
+@compiled
 def _shortest_step(w: Workspace) -> float:
-    return max(16 * EPS * abs(w.run[0].t), 1e-200)
+    return max(16 * EPS * abs(w.run.t), 1e-200)
 
 
-@inner
+@compiled
 def explicit_step(w: Workspace) -> None:
-    run, shortest = w.run[0], _shortest_step(w)
+    run, shortest = w.run, _shortest_step(w)
     end = min(run.t_stop, run.t_pause, max(run.t_break, run.t + shortest))
     run.h = max(min(run.h, run.longest_step), shortest)
     run.t_next = end if run.t + 1.05 * run.h >= end else run.t + run.h
     h = run.t_next - run.t
     if run.t_next > 1e200:
-        fail(w, Status.TOO_LONG.value, 0)
+        fail(w, Status.TOO_LONG, 0)
         return
     error = _try_delayed_step(w) if run.taps else explicit.try_step(w)
     if error <= 1 and h > _ABOVE_ROUNDING * shortest:
@@ -83,7 +88,7 @@ def explicit_step(w: Workspace) -> None:
         miss = error * explicit.tolerance(w, run.culprit)
         size = w.vectors[PEAK, run.culprit] + 1e4 * w.vectors[SCALE, run.culprit]
         if run.forced > _MOST_STALLS or not miss < 1e-14 + run.rtol * size:
-            fail(w, Status.STALLED.value if error < np.inf else Status.UNDEFINED.value, run.culprit)
+            fail(w, Status.STALLED if error < np.inf else Status.UNDEFINED, run.culprit)
             return
     elif run.h > _ABOVE_ROUNDING * shortest:
         run.forced = 0
@@ -91,14 +96,14 @@ def explicit_step(w: Workspace) -> None:
     run.h = max(wanted, run.h) if h < 0.9 * run.h else wanted
     stiff = _is_stiff(w, h)
     _finish_step(w, False)
-    if stiff and run.status == Status.RUNNING.value:
-        run.status = Status.STIFF.value
+    if stiff and run.status == Status.RUNNING:
+        run.status = Status.STIFF
 
 
-@inner
+@compiled
 def _try_delayed_step(w: Workspace) -> float:
     """A lag that is shorter than the step reads a draft of it, until the draft stands."""
-    run = w.run[0]
+    run = w.run
     for _ in range(_MOST_DRAFTS):
         w.store[OVERLAPPED], run.t_drafted = 0, np.nan
         error = explicit.try_step(w)
@@ -112,10 +117,10 @@ def _try_delayed_step(w: Workspace) -> float:
     return max(error, 100.0)
 
 
-@inner
+@compiled
 def _is_stiff(w: Workspace, h: float) -> bool:
     """Whether stability holds the step down, and for long enough to pay for an implicit method."""
-    run = w.run[0]
+    run = w.run
     cost = h / 100 if len(w.stages) else h  # each step also goes through all that a stage holds
     if min(run.t_stop, run.t_break) - run.t < 2e4 * cost or run.t_end - run.t < 2e5 * cost:
         return False
@@ -125,30 +130,30 @@ def _is_stiff(w: Workspace, h: float) -> bool:
         run.stiff_steps, run.calm_steps = run.stiff_steps + 1, 0
     else:
         run.calm_steps += 1
-        run.stiff_steps *= run.calm_steps < 6
+        run.stiff_steps = run.stiff_steps if run.calm_steps < 6 else 0
     return run.stiff_steps > 25
 
 
-@inner
+@compiled
 def _finish_given_step(w: Workspace) -> None:
     """One that may have leapt over a peak is dropped, and the explicit method goes on."""
-    run = w.run[0]
+    run = w.run
     h, coarse = run.t_next - run.t, coarseness(w, True)
     run.peak_step = 0.6 * h / coarse if coarse else np.inf
     if coarse > 1:
-        run.status = Status.RESTARTED.value
+        run.status = Status.RESTARTED
     else:
         _finish_step(w, True)
 
 
-@inner
+@compiled
 def _finish_step(w: Workspace, has_interpolant: bool) -> None:
-    run, v = w.run[0], w.vectors
-    scan = run.must_scan != 0
+    run, v = w.run, w.vectors
+    scan = run.must_scan
     if not scan and len(w.switches):
         look(w, run.t_next, v[Y_NEXT], w.watch[ARGUMENTS])
         scan = margin(w, w.watch[ARGUMENTS], False) < 0
-    reports = run.tracing or (run.row < len(w.times) and w.times[run.row] < run.t_next)
+    reports = run.tracing or (run.row < run.end_row and w.times[run.row] < run.t_next)
     crossing, h = np.inf, run.t_next - run.t
     if (scan or reports or run.taps) and not has_interpolant:
         if run.t_drafted != run.t_next:
@@ -160,7 +165,7 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
         crossing, laborious = first_crossing(w)
         run.h = min(run.h, h) if laborious else run.h
     if crossing < run.t_next and run.t_pause == np.inf and _at_landmark(w):
-        run.t_pause, run.status = crossing, Status.RESTARTED.value
+        run.t_pause, run.status = crossing, Status.RESTARTED
         return
     reached = min(crossing, run.t_next)
     if len(w.switches) and (crossing < np.inf or reached >= min(run.t_stop, run.t_break)):
@@ -176,32 +181,32 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
     report_until(w, reached - instant(w, reached) if may_stop else reached, True)
     interpolate(w, reached, v[PROBE])
     run.stalls = run.stalls + 1 if may_stop and elapsed <= 64 * _shortest_step(w) else 0
-    run.t, run.steps, run.status = reached, run.steps + 1, Status.RUNNING.value
+    run.t, run.steps, run.status = reached, run.steps + 1, Status.RUNNING
     if reached >= run.t_pause or must_stop:
         run.t_pause = np.inf
     must_stop |= _move_to(w, v[PROBE])
     if run.taps and elapsed > 0:
         _leave_step_behind(w, elapsed, crossing < np.inf)
         must_stop |= must_leap(w)
-    if run.status == Status.RUNNING.value and (must_stop or run.t >= run.t_break):
+    if run.status == Status.RUNNING and (must_stop or run.t >= run.t_break):
         stop_here(w)
     else:
         measure_noise(w)
     if run.steps > MOST_STEPS:
-        fail(w, Status.TOO_LONG.value, 0)
+        fail(w, Status.TOO_LONG, 0)
 
 
-@inner
+@compiled
 def _leave_step_behind(w: Workspace, elapsed: float, has_crossed: bool) -> None:
     """Bring the store and the stages up to date."""
-    run, v = w.run[0], w.vectors
+    run, v = w.run, w.vectors
     if len(w.stages):
         enrol(w, int(w.store[COUNT]) - 1)
         age(w, True)
         # A recount could move a state back over the threshold that it has just been found on.
         holds_still = run.sliding != 0
         for k in range(run.taps, len(w.switches) if has_crossed else 0):
-            holds_still |= w.switches[k].crossed != 0
+            holds_still |= w.switches[k].crossed
         if not holds_still:
             recount(w, has_crossed or run.t >= min(run.t_stop, run.t_break))
     if run.at_stop:
@@ -212,10 +217,10 @@ def _leave_step_behind(w: Workspace, elapsed: float, has_crossed: bool) -> None:
     slopes(w, run.t, v[Y], v[0])
 
 
-@inner
+@compiled
 def _at_landmark(w: Workspace) -> bool:
     """Recruits may be bunched at a landmark, so a step across one is taken again, up to it."""
-    run, arguments, found = w.run[0], w.watch[ARGUMENTS], False
+    run, arguments, found = w.run, w.watch[ARGUMENTS], False
     call(run.watched, run.t_next, w.vectors[Y_NEXT], w.inputs, arguments)
     for k in range(len(w.switches)):
         switch = w.switches[k]
@@ -227,10 +232,10 @@ def _at_landmark(w: Workspace) -> bool:
     return found
 
 
-@inner
-def _move_to(w: Workspace, y: np.ndarray) -> bool:
+@compiled
+def _move_to(w: Workspace, y: Vector) -> bool:
     """Take a new state. True if it needs setting right, so the last slopes do not hold."""
-    run, v, amiss = w.run[0], w.vectors, False
+    run, v, amiss = w.run, w.vectors, False
     for i in range(len(y)):
         if 0 < abs(y[i]) < TINY and abs(y[i]) < abs(v[Y, i]) and v[PEAK, i] > 1e20 * TINY:
             y[i], v[VANISHED, i], run.vanished, amiss = 0.0, 1.0, True, True
@@ -241,10 +246,10 @@ def _move_to(w: Workspace, y: np.ndarray) -> bool:
     return amiss
 
 
-@inner
+@compiled
 def _look_for_regrowth(w: Workspace) -> None:
     """Would a state that fell below what a double can hold be growing by now?"""
-    run, v = w.run[0], w.vectors
+    run, v = w.run, w.vectors
     for i in range(v.shape[1]):
         v[PROBE, i] = 1e-200 if v[VANISHED, i] and v[Y, i] == 0 else v[Y, i]
     call(run.slopes, run.t, v[PROBE], w.inputs, v[TRIAL])
@@ -253,27 +258,27 @@ def _look_for_regrowth(w: Workspace) -> None:
             run.regrown = i + 1
 
 
-@inner
+@compiled
 def stop_here(w: Workspace) -> None:
-    run = w.run[0]
+    run = w.run
     if run.stalls > _MOST_STALLS + 4 * len(w.switches):
         for k in range(len(w.switches)):
             run.culprit = k if w.switches[k].crossed else run.culprit
-        run.status = Status.CHATTER.value
+        run.status = Status.CHATTER
         return
     settle(w)
     run.stiff_steps = 0
     finished = run.stopped or run.t >= run.t_end
-    if run.status == Status.OUT_OF_RANGE.value and finished and _is_within_fences(w):
-        run.status = Status.RESTARTED.value  # it would leave the range only after the end
-    if run.status == Status.RESTARTED.value:
+    if run.status == Status.OUT_OF_RANGE and finished and _is_within_fences(w):
+        run.status = Status.RESTARTED  # it would leave the range only after the end
+    if run.status == Status.RESTARTED:
         report_until(w, np.inf if finished else run.t, False)
-        run.status = Status.FINISHED.value if finished else run.status
+        run.status = Status.FINISHED if finished else run.status
 
 
-@inner
+@compiled
 def _is_within_fences(w: Workspace) -> bool:
     crossed = False
     for k in range(len(w.switches)):
-        crossed |= w.switches[k].crossed != 0
+        crossed |= w.switches[k].crossed
     return not crossed

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from predlang.engines.compiled import call, inner
 from predlang.engines.ode import tableau
 from predlang.engines.ode.field import all_finite, slopes
 from predlang.engines.ode.workspace import (
@@ -16,14 +15,18 @@ from predlang.engines.ode.workspace import (
     Workspace,
     Y,
 )
+from predlang.native.translator import (
+    call,
+    compiled,
+)
 
 _TIMES, _WEIGHTS = tableau.STAGE_TIMES, tableau.STAGE_WEIGHTS
 _ERRORS, _DENSE = tableau.ERROR_WEIGHTS, tableau.DENSE_WEIGHTS
 
 
-@inner
+@compiled
 def _stages(w: Workspace, first: int, last: int) -> None:
-    run, v = w.run[0], w.vectors
+    run, v = w.run, w.vectors
     h = run.t_next - run.t
     for stage in range(first, last + 1):
         y = v[Y_NEXT if stage == 12 else TRIAL]
@@ -41,18 +44,18 @@ def _stages(w: Workspace, first: int, last: int) -> None:
             slopes(w, t, y, v[stage])
 
 
-@inner
+@compiled
 def tolerance(w: Workspace, i: int) -> float:
     """Each variable is held to its own size, however small, or else to its rounding error."""
-    run, v = w.run[0], w.vectors
+    run, v = w.run, w.vectors
     size = max(abs(v[Y, i]), abs(v[Y_NEXT, i]), v[SCALE, i], TINY)
     return run.atol + run.rtol * size + NOISE * (run.t_next - run.t) * v[MAGNITUDE, i]
 
 
-@inner
+@compiled
 def try_step(w: Workspace) -> float:
     """The error of a step to t_next, where 1 is just acceptable. The culprit is set too."""
-    run, v = w.run[0], w.vectors
+    run, v = w.run, w.vectors
     _stages(w, 1, 12)
     worst = 0.0
     for i in range(v.shape[1]):
@@ -64,13 +67,15 @@ def try_step(w: Workspace) -> float:
             run.culprit = i
             return np.inf
         if fifth:
-            error = abs(fifth) / np.sqrt(1 + 0.01 * (third / fifth) ** 2) / tolerance(w, i)
+            error = (
+                abs(fifth) / np.sqrt(1 + 0.01 * (third / fifth) * (third / fifth)) / tolerance(w, i)
+            )
             if error > worst:
                 worst, run.culprit = error, i
     return worst * (run.t_next - run.t)
 
 
-@inner
+@compiled
 def stiffness(w: Workspace) -> float:
     """The step times the fastest rate of decay, from the last two stages, which share a time."""
     v, apart, differ, along = w.vectors, 0.0, 0.0, 0.0
@@ -78,22 +83,22 @@ def stiffness(w: Workspace) -> float:
         scale = tolerance(w, i)
         gap, change = (v[Y_NEXT, i] - v[TRIAL, i]) / scale, (v[12, i] - v[11, i]) / scale
         apart, differ, along = max(apart, abs(gap)), max(differ, abs(change)), along + gap * change
-    return (w.run[0].t_next - w.run[0].t) * differ / apart if along < 0 else 0.0
+    return (w.run.t_next - w.run.t) * differ / apart if along < 0 else 0.0
 
 
-@inner
+@compiled
 def is_warped(w: Workspace) -> bool:
     """Whether the interpolant's own stages met something that the step's stages passed over."""
-    slack = 128 / np.sqrt(w.run[0].rtol)  # the last term's polynomial stays near 1/128
+    slack = 128 / np.sqrt(w.run.rtol)  # the last term's polynomial stays near 1/128
     for i in range(w.vectors.shape[1]):
         if abs(w.vectors[DENSE + 6, i]) > slack * tolerance(w, i):
             return True
     return False
 
 
-@inner
+@compiled
 def build_interpolant(w: Workspace) -> None:
-    v, h = w.vectors, w.run[0].t_next - w.run[0].t
+    v, h = w.vectors, w.run.t_next - w.run.t
     _stages(w, 13, 15)
     for i in range(v.shape[1]):
         change = v[Y_NEXT, i] - v[Y, i]

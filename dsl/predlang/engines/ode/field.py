@@ -5,9 +5,6 @@ of that switch is then the fraction between its two sides that keeps the argumen
 that is held back at the edge of a state's range is the same thing.
 """
 
-import numpy as np
-
-from predlang.engines.compiled import call, inner
 from predlang.engines.ode.levels import hold, level_of, read_levels
 from predlang.engines.ode.workspace import (
     APPROACH,
@@ -21,19 +18,20 @@ from predlang.engines.ode.workspace import (
     SCRATCH,
     Workspace,
 )
+from predlang.native.translator import Vector, call, compiled
 
 _MOST_SWEEPS = 200
 _BALANCED = 1e-12  # of the terms of a slope
 
 
-@inner
-def slopes(w: Workspace, t: float, y: np.ndarray, out: np.ndarray) -> None:
-    if w.run[0].sliding:
+@compiled
+def slopes(w: Workspace, t: float, y: Vector, out: Vector) -> None:
+    if w.run.sliding:
         _balance(w, t, y)
-    call(w.run[0].slopes, t, y, w.inputs, out)
+    call(w.run.slopes, t, y, w.inputs, out)
     if not all_finite(out):
         _slopes_beyond_domain(w, t, y, out)
-    if w.run[0].sliding:
+    if w.run.sliding:
         for k in range(len(w.switches)):
             switch = w.switches[k]
             if switch.sliding and switch.kind == GATE:
@@ -44,18 +42,18 @@ def slopes(w: Workspace, t: float, y: np.ndarray, out: np.ndarray) -> None:
                 out[i] = 0.0
 
 
-@inner
-def all_finite(values: np.ndarray) -> bool:
+@compiled
+def all_finite(values: Vector) -> bool:
     total = 0.0
     for i in range(len(values)):
         total += values[i] * 0.0
     return total == 0
 
 
-@inner
-def _slopes_beyond_domain(w: Workspace, t: float, y: np.ndarray, out: np.ndarray) -> None:
+@compiled
+def _slopes_beyond_domain(w: Workspace, t: float, y: Vector, out: Vector) -> None:
     """A trial point may lie past a switch or a bound that shields a root or a logarithm."""
-    safe, first = w.vectors[SAFE], w.run[0].first_level
+    safe, first = w.vectors[SAFE], w.run.first_level
     for i in range(len(y)):
         if y[i] != y[i]:
             return
@@ -64,15 +62,15 @@ def _slopes_beyond_domain(w: Workspace, t: float, y: np.ndarray, out: np.ndarray
         w.watch[SAVED, k] = w.inputs[first + 2 * k]
         w.watch[SAVED_LOOSE, k] = w.inputs[first + 2 * k + 1]
     read_levels(w, t, safe)
-    call(w.run[0].slopes, t, safe, w.inputs, out)
+    call(w.run.slopes, t, safe, w.inputs, out)
     for k in range(len(w.switches)):
         hold(w, k, w.watch[SAVED, k], w.watch[SAVED_LOOSE, k])
 
 
-@inner
-def approach(w: Workspace, t: float, y: np.ndarray, k: int, level: float) -> float:
+@compiled
+def approach(w: Workspace, t: float, y: Vector, k: int, level: float) -> float:
     """How fast the argument of a switch rises if it is on this level. It is left on it."""
-    run, switch, motion, n = w.run[0], w.switches[k], w.vectors[SCRATCH], len(y)
+    run, switch, motion, n = w.run, w.switches[k], w.vectors[SCRATCH], len(y)
     hold(w, k, level, level)
     call(run.slopes, t, y, w.inputs, motion)
     if switch.kind == GATE:
@@ -84,8 +82,8 @@ def approach(w: Workspace, t: float, y: np.ndarray, k: int, level: float) -> flo
     return w.watch[APPROACH, k]
 
 
-@inner
-def _balance(w: Workspace, t: float, y: np.ndarray) -> None:
+@compiled
+def _balance(w: Workspace, t: float, y: Vector) -> None:
     """Solve for the sliding levels one at a time, until they agree with one another."""
     for _ in range(_MOST_SWEEPS):
         moved = 0.0
@@ -94,12 +92,12 @@ def _balance(w: Workspace, t: float, y: np.ndarray) -> None:
                 before = level_of(w, k)
                 _balance_one(w, t, y, k)
                 moved = max(moved, abs(level_of(w, k) - before))
-        if w.run[0].sliding == 1 or moved < 1e-14:
+        if w.run.sliding == 1 or moved < 1e-14:
             return
 
 
-@inner
-def _balance_one(w: Workspace, t: float, y: np.ndarray, k: int) -> None:
+@compiled
+def _balance_one(w: Workspace, t: float, y: Vector, k: int) -> None:
     switch = w.switches[k]
     low, high = float(switch.base), switch.base + 1.0
     below, above = approach(w, t, y, k, low), approach(w, t, y, k, high)

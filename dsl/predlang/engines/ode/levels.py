@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from predlang.engines.compiled import call, inner
 from predlang.engines.ode.taps import fence_tap, stretch
 from predlang.engines.ode.workspace import (
     ARGUMENTS,
@@ -15,28 +14,33 @@ from predlang.engines.ode.workspace import (
     TABLE,
     Workspace,
 )
+from predlang.native.translator import (
+    Vector,
+    call,
+    compiled,
+)
 
 
-@inner
+@compiled
 def level_of(w: Workspace, k: int) -> float:
-    return w.inputs[w.run[0].first_level + 2 * k]
+    return w.inputs[w.run.first_level + 2 * k]
 
 
-@inner
+@compiled
 def hold(w: Workspace, k: int, level: float, loose: float) -> bool:
     """Give the formulas this level. True if it is a change."""
-    at = w.run[0].first_level + 2 * k
+    at = w.run.first_level + 2 * k
     changed = w.inputs[at] != level or w.inputs[at + 1] != loose
     w.inputs[at], w.inputs[at + 1] = level, loose
     return changed
 
 
-@inner
-def read_levels(w: Workspace, t: float, y: np.ndarray) -> None:
+@compiled
+def read_levels(w: Workspace, t: float, y: Vector) -> None:
     """Set every level from its argument. Switches nest, so repeat until none changes."""
     arguments = w.watch[ARGUMENTS]
     for _ in range(len(w.switches) + 1):
-        call(w.run[0].watched, t, y, w.inputs, arguments)
+        call(w.run.watched, t, y, w.inputs, arguments)
         changed = False
         for k in range(len(w.switches)):
             switch, x = w.switches[k], arguments[k]
@@ -45,7 +49,7 @@ def read_levels(w: Workspace, t: float, y: np.ndarray) -> None:
             level = loose = 0.0
             if switch.kind == PAST:
                 level, loose = stretch(w, k, x)
-            elif w.run[0].on_edge and switch.crossed and switch.kind <= TABLE:
+            elif w.run.on_edge and switch.crossed and switch.kind <= TABLE:
                 loose = switch.base + 1.0
                 level = 0.0 if switch.kind == SIGN else loose
             elif switch.kind == TABLE:
@@ -63,7 +67,7 @@ def read_levels(w: Workspace, t: float, y: np.ndarray) -> None:
             return
 
 
-@inner
+@compiled
 def _knots_passed(w: Workspace, k: int, x: float) -> float:
     low, high = 0, w.switches[k].knots
     while low < high:
@@ -75,7 +79,7 @@ def _knots_passed(w: Workspace, k: int, x: float) -> float:
     return float(low)
 
 
-@inner
+@compiled
 def fence_in(w: Workspace, k: int) -> None:
     """Work out how far the argument may move on the present level."""
     switch, level = w.switches[k], level_of(w, k)
@@ -94,7 +98,7 @@ def fence_in(w: Workspace, k: int) -> None:
         if level < switch.knots:
             switch.high = w.inputs[switch.first_knot + int(level)]
     elif switch.kind == SIGN or switch.kind == GATE:
-        if w.inputs[w.run[0].first_level + 2 * k + 1] == 1:
+        if w.inputs[w.run.first_level + 2 * k + 1] == 1:
             switch.low = 0.0
         if level == 0:
             switch.high = 0.0

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from predlang.engines.compiled import call, inner
 from predlang.engines.ode.cohorts import take_back_to_step_start
 from predlang.engines.ode.field import slopes
 from predlang.engines.ode.scan import interpolate
@@ -33,14 +32,18 @@ from predlang.engines.ode.workspace import (
     Workspace,
     Y,
 )
+from predlang.native.translator import (
+    call,
+    compiled,
+)
 
 _ORDERS_TRACKED = 4  # error control copes with a jump in a higher derivative
 
 
-@inner
+@compiled
 def draft_present(w: Workspace) -> None:
     """After a stop, the only guess at the next step is that nothing changes."""
-    run, store, count = w.run[0], w.store, int(w.store[COUNT])
+    run, store, count = w.run, w.store, int(w.store[COUNT])
     call(run.signals, run.t, w.vectors[Y], w.inputs, w.samples[0])
     store[record(store, count) + START], store[record(store, count) + END] = (
         run.t,
@@ -54,10 +57,10 @@ def draft_present(w: Workspace) -> None:
     store[DRAFTED] = 1
 
 
-@inner
+@compiled
 def draft(w: Workspace, end: float) -> tuple[float, float]:
     """Sample the step. Gives the change from the last draft, and the roughness; 1 is fine."""
-    run, store, count, y = w.run[0], w.store, int(w.store[COUNT]), w.vectors[PROBE]
+    run, store, count, y = w.run, w.store, int(w.store[COUNT]), w.vectors[PROBE]
     for node in range(NODES):
         t = run.t + (end - run.t) * (POINTS[node] + 1) / 2
         interpolate(w, t, y)
@@ -66,7 +69,7 @@ def draft(w: Workspace, end: float) -> tuple[float, float]:
         call(run.signals, t, y, w.inputs, w.samples[node])
         take_back_to_step_start(w, y, w.samples[node])
     here = record(store, count)
-    is_redraft = store[DRAFTED] and store[here + END] == end
+    is_redraft = store[DRAFTED] > 0 and store[here + END] == end
     change, roughness = 0.0 if is_redraft else np.inf, 0.0
     for signal in range(w.samples.shape[1]):
         at, size, tail, moved = (
@@ -98,18 +101,18 @@ def draft(w: Workspace, end: float) -> tuple[float, float]:
     return change, roughness
 
 
-@inner
+@compiled
 def commit(w: Workspace, end: float) -> None:
-    if w.run[0].t_drafted != end:
+    if w.run.t_drafted != end:
         draft(w, end)
     w.store[COUNT] += 1
-    w.store[DRAFTED], w.run[0].t_drafted = 0, np.nan
+    w.store[DRAFTED], w.run.t_drafted = 0, np.nan
 
 
-@inner
+@compiled
 def mark_breaks(w: Workspace) -> None:
     """Compare the two sides of a stop, so that a break is passed on only while it matters."""
-    run, store, newest = w.run[0], w.store, int(w.store[COUNT]) - 1
+    run, store, newest = w.run, w.store, int(w.store[COUNT]) - 1
     left, right = record(store, newest - 1), record(store, newest)
     lengths = store[left + END] - store[left + START], store[right + END] - store[right + START]
     shorter = min(lengths[0], lengths[1])

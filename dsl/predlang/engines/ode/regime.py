@@ -69,8 +69,8 @@ class Watcher:
     ) -> None:
         self._solution, self._run, self._restart = solution, solution.run, restart
         self._states, self._forcing = states, forcing
-        self._stays_explicit = bool(self._run["stays_explicit"])
-        self._tolerance = float(np.clip(1000 * self._run["rtol"], 1e-8, 1e-3))
+        self._stays_explicit = bool(self._run.stays_explicit)
+        self._tolerance = float(np.clip(1000 * self._run.rtol, 1e-8, 1e-3))
         self._peaks, self._swings = np.zeros(states), [Swings() for _ in range(states)]
         self._has_moved = np.zeros(states, bool)
         self._looks: list[_Look] = []
@@ -82,13 +82,13 @@ class Watcher:
             trace = self._next_stretch(width)
             if found := self._divergence(trace):
                 return found
-            if self._run["status"] > Status.FINISHED or self._run["stopped"] or trace.is_empty:
+            if self._run.status > Status.FINISHED or self._run.stopped or trace.is_empty:
                 return None
             start = max(trace.start, (self._forcing.quiet_after + trace.end) / 2)
             is_long = trace.end - start > 3 * self._memory(lags, trace)
             if is_long and (found := self._judge(trace.between(start, trace.end))):
                 return self._unless_lost(found)
-            if self._run["status"] == Status.FINISHED or self._work > MOST_STEPS:
+            if self._run.status == Status.FINISHED or self._work > MOST_STEPS:
                 late = trace.between(min(start, (trace.start + trace.end) / 2), trace.end)
                 diverges = self._spreads(late) and self._is_unchecked
                 return Regime("diverges") if diverges else Regime("undecided", late)
@@ -98,28 +98,28 @@ class Watcher:
         """Whether one of the states alone, or all together, hold their own when very large."""
         sizes = _VAST * self._peaks * self._has_moved
         starts = [sizes, *np.diag(sizes)[self._has_moved][:_MOST_RESTARTS]]
-        span = _TRIAL_SPAN * (self._run["t"] - self._run["t_start"])
+        span = _TRIAL_SPAN * (self._run.t - self._run.t_start)
         return any(_holds_its_own(self._restart(start), start, span) for start in starts)
 
     @property
     def _work(self) -> int:
-        steps = self._run["steps"] * (4 if self._run["taps"] else 1)
+        steps = self._run.steps * (4 if self._run.taps else 1)
         return int(steps + 30 * self._solution.stiff_steps)
 
     @property
     def _lags(self) -> Floats:
-        return self._solution.workspace.switches["lag"][: self._run["taps"]].copy()
+        return self._solution.workspace.switches.array["lag"][: self._run.taps].copy()
 
     def _memory(self, lags_before: Floats, trace: Trace) -> float:
         """How long it may take for a change to show. A stage that has stood still hides none."""
         is_still = np.isclose(self._lags - lags_before, trace.end - trace.start, 1e-9, 0)
-        lag = self._lags[~is_still].max(initial=0) if is_still.any() else self._run["longest_lag"]
+        lag = self._lags[~is_still].max(initial=0) if is_still.any() else self._run.longest_lag
         return float(max(lag, self._forcing.period or 0, self._forcing.slowest))
 
     def _next_stretch(self, width: int) -> Trace:
         run = self._run
-        run["stays_explicit"] = self._stays_explicit or run["steps"] < _EXPLICIT_STEPS
-        steps = max(_FIRST_STEPS, min(run["steps"], int(_MOST_NUMBERS / NODES / (width + 1))))
+        run.stays_explicit = self._stays_explicit or run.steps < _EXPLICIT_STEPS
+        steps = max(_FIRST_STEPS, min(run.steps, int(_MOST_NUMBERS / NODES / (width + 1))))
         trace = Trace(*self._solution.traced(steps))
         for state, values in enumerate(() if trace.is_empty else trace.samples.T[: self._states]):
             self._peaks[state] = np.fmax(self._peaks[state], np.abs(values).max())
@@ -135,8 +135,8 @@ class Watcher:
             or (is_widening and self._is_unchecked)
         ):
             return Regime("diverges")
-        is_stuck = self._run["status"] in (Status.STALLED, Status.UNDEFINED, Status.CHATTER)
-        is_crawling = trace.end - trace.start < 1e-4 * (trace.end - self._run["t_start"])
+        is_stuck = self._run.status in (Status.STALLED, Status.UNDEFINED, Status.CHATTER)
+        is_crawling = trace.end - trace.start < 1e-4 * (trace.end - self._run.t_start)
         if (is_stuck or (is_crawling and len(trace.values) > 3000)) and self._hits_zero(trace):
             return Regime("diverges" if self._is_unchecked else "undecided", has_crashed=True)
         return None
@@ -152,8 +152,8 @@ class Watcher:
         crashed = [state for state in gone if self._swings[state].end_in_a_crash]
         if crashed and self._is_unchecked:
             return Regime("diverges")
-        if self._run["regrown"] and (crashed or regime.name == "equilibrium"):
-            return Regime("undecided", underflow=int(self._run["regrown"]) - 1)
+        if self._run.regrown and (crashed or regime.name == "equilibrium"):
+            return Regime("undecided", underflow=int(self._run.regrown) - 1)
         return regime
 
     def _judge(self, trace: Trace) -> Regime | None:
@@ -184,7 +184,7 @@ class Watcher:
         return (size < 1e-300) | ((size < floor) & ((late < 0.9 * early) | is_noise))
 
     def _spreads(self, late: Trace) -> bool:
-        if self._run["status"] == Status.FINISHED:
+        if self._run.status == Status.FINISHED:
             first, last = np.abs(late.samples[[0, -1], : self._states])
             return bool((last > 1.001 * first).any())
         return _keeps_spreading(self._looks[-3:])
@@ -192,7 +192,7 @@ class Watcher:
 
 def _holds_its_own(solution: Solution, start: Floats, span: float) -> bool:
     """Whether a run goes on rising from its start, or does not sink in this span of time."""
-    solution.run["stays_explicit"] = True
+    solution.run.stays_explicit = True
     trace = Trace(*solution.traced(_TRIAL_STEPS))
     if trace.is_empty or not start.any():
         return False

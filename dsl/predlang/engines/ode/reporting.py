@@ -1,18 +1,16 @@
 """Filling the results: at given times, or as a trace of every step."""
 
-import numpy as np
-
-from predlang.engines.compiled import call, inner
 from predlang.engines.ode.field import slopes
 from predlang.engines.ode.scan import interpolate
 from predlang.engines.ode.store import POINTS
 from predlang.engines.ode.workspace import HIGH, LOW, NODES, PROBE, TRIAL, Workspace, Y
+from predlang.native.translator import Vector, call, compiled
 
 
-@inner
+@compiled
 def report_until(w: Workspace, limit: float, within_step: bool) -> None:
-    run, y = w.run[0], w.vectors[PROBE]
-    while run.row < len(w.times):
+    run, y = w.run, w.vectors[PROBE]
+    while run.row < run.end_row:
         t = w.times[run.row]
         if t > limit or (t == limit and within_step):
             return
@@ -25,10 +23,10 @@ def report_until(w: Workspace, limit: float, within_step: bool) -> None:
         _report(w, t, y)
 
 
-@inner
+@compiled
 def trace(w: Workspace, end: float) -> None:
     """Report at the nodes of the step. The first row gets its start as time, the others its end."""
-    run, y = w.run[0], w.vectors[PROBE]
+    run, y = w.run, w.vectors[PROBE]
     for node in range(NODES if end > run.t else 0):
         t = run.t + (end - run.t) * (POINTS[node] + 1) / 2
         interpolate(w, t, y)
@@ -36,14 +34,14 @@ def trace(w: Workspace, end: float) -> None:
         w.results[run.row - 1, 0] = end if node else run.t
 
 
-@inner
+@compiled
 def trace_is_full(w: Workspace) -> bool:
-    return w.run[0].tracing and w.run[0].row + NODES > len(w.results)
+    return w.run.tracing and w.run.row + NODES > len(w.results)
 
 
-@inner
-def _report(w: Workspace, t: float, y: np.ndarray) -> None:
-    run = w.run[0]
+@compiled
+def _report(w: Workspace, t: float, y: Vector) -> None:
+    run = w.run
     for i in range(len(y)):
         y[i] = min(max(y[i], w.vectors[LOW, i]), w.vectors[HIGH, i])
     if run.sliding:

@@ -6,17 +6,21 @@ argument within which the function does nothing abrupt.
 
 import numpy as np
 
-from predlang.engines.compiled import call, inner
 from predlang.engines.ode.scan import interpolate
 from predlang.engines.ode.workspace import MOST_WIDTHS, PEAK_SAMPLES, PROBE, Y_NEXT, Workspace, Y
+from predlang.native.translator import (
+    Vector,
+    call,
+    compiled,
+)
 
 _PAIRS, _LEAST, _MOST = range(3)  # rows of `peaks`
 
 
-@inner
+@compiled
 def coarseness(w: Workspace, has_interpolant: bool) -> float:
     """Of the step to t_next, where 1 is just acceptable."""
-    run, seen, y = w.run[0], w.peaks, w.vectors[PROBE]
+    run, seen, y = w.run, w.peaks, w.vectors[PROBE]
     if not seen.shape[1]:
         return 0.0
     for at in range(seen.shape[1]):
@@ -40,10 +44,10 @@ def coarseness(w: Workspace, has_interpolant: bool) -> float:
     return worst / MOST_WIDTHS
 
 
-@inner
-def _hermite(w: Workspace, x: float, out: np.ndarray) -> None:
+@compiled
+def _hermite(w: Workspace, x: float, out: Vector) -> None:
     """The cubic through both ends of the step, which costs no further slopes."""
-    v, h = w.vectors, w.run[0].t_next - w.run[0].t
+    v, h = w.vectors, w.run.t_next - w.run.t
     for i in range(len(out)):
         change = v[Y_NEXT, i] - v[Y, i]
         bow = (1 - x) * (h * v[0, i] - change) - x * (h * v[12, i] - change)

@@ -7,7 +7,6 @@ or monotone. So a brief excursion is found even if both ends of the step look th
 
 import numpy as np
 
-from predlang.engines.compiled import call, inner
 from predlang.engines.ode.field import slopes
 from predlang.engines.ode.schedule import instant
 from predlang.engines.ode.workspace import (
@@ -25,16 +24,22 @@ from predlang.engines.ode.workspace import (
     Workspace,
     Y,
 )
+from predlang.native.translator import (
+    Vector,
+    call,
+    compiled,
+    frozen,
+)
 
-_POINTS = (1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2
-_TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _POINTS - 1, SAMPLES - 1))
-_DEEPEST = 30
+_POINTS = frozen((1 - np.cos(np.linspace(0, np.pi, SAMPLES))) / 2)
+_TO_SERIES = frozen(np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _POINTS - 1, SAMPLES - 1)))
+_MOST_PIECES = 2**30
 _MOST_STRETCHES = 600  # beyond this the arguments are noise, and halving cannot help
 
 
-@inner
-def interpolate(w: Workspace, t: float, out: np.ndarray) -> None:
-    run, v = w.run[0], w.vectors
+@compiled
+def interpolate(w: Workspace, t: float, out: Vector) -> None:
+    run, v = w.run, w.vectors
     x = (t - run.t) / (run.t_next - run.t)
     for i in range(len(out)):
         total = 0.0
@@ -45,19 +50,19 @@ def interpolate(w: Workspace, t: float, out: np.ndarray) -> None:
             out[i] += (t - run.t_next) * v[12, i]
 
 
-@inner
-def look(w: Workspace, t: float, y: np.ndarray, out: np.ndarray) -> None:
+@compiled
+def look(w: Workspace, t: float, y: Vector, out: Vector) -> None:
     """The argument of each switch or, if it is sliding, its share."""
-    if w.run[0].sliding:
+    if w.run.sliding:
         slopes(w, t, y, w.vectors[TRIAL])
-    call(w.run[0].watched, t, y, w.inputs, out)
-    for k in range(len(w.switches) if w.run[0].sliding else 0):
+    call(w.run.watched, t, y, w.inputs, out)
+    for k in range(len(w.switches) if w.run.sliding else 0):
         if w.switches[k].sliding:
             out[k] = w.switches[k].share
 
 
-@inner
-def margin(w: Workspace, arguments: np.ndarray, only_crossed: bool) -> float:
+@compiled
+def margin(w: Workspace, arguments: Vector, only_crossed: bool) -> float:
     """The least distance of an argument from its edges; negative if one is beyond."""
     least = np.inf
     for k in range(len(w.switches)):
@@ -68,34 +73,34 @@ def margin(w: Workspace, arguments: np.ndarray, only_crossed: bool) -> float:
     return least
 
 
-@inner
-def mark_crossed(w: Workspace, arguments: np.ndarray) -> None:
+@compiled
+def mark_crossed(w: Workspace, arguments: Vector) -> None:
     for k in range(len(w.switches)):
         switch = w.switches[k]
         switch.crossed = arguments[k] < switch.low or arguments[k] > switch.high
 
 
-@inner
-def _look_at(w: Workspace, t: float, out: np.ndarray) -> None:
+@compiled
+def _look_at(w: Workspace, t: float, out: Vector) -> None:
     interpolate(w, t, w.vectors[PROBE])
     look(w, t, w.vectors[PROBE], out)
 
 
-@inner
+@compiled
 def first_crossing(w: Workspace) -> tuple[float, bool]:
     """The time just past the first crossing (inf if none), and whether it took much halving."""
-    start, end = w.run[0].t, w.run[0].t_next
-    depth, index, stretches = 0, 0, 0
-    while index < 1 << depth:
-        width = (end - start) / (1 << depth)
+    start, end = w.run.t, w.run.t_next
+    pieces, index, stretches = 1, 0, 0
+    while index < pieces:
+        width = (end - start) / pieces
         left = start + index * width
-        right = end if index + 1 == 1 << depth else left + width
+        right = end if index + 1 == pieces else left + width
         for j in range(SAMPLES):
             _look_at(w, _point(left, right, j), w.watch[j])
         stretches += 1
         is_wide = width > 1e6 * EPS * abs(left)  # or rounding in the times roughens the samples
-        if depth < (_DEEPEST if stretches < _MOST_STRETCHES else 4) and _in_doubt(w, is_wide):
-            depth, index = depth + 1, 2 * index
+        if pieces < (_MOST_PIECES if stretches < _MOST_STRETCHES else 16) and _in_doubt(w, is_wide):
+            pieces, index = 2 * pieces, 2 * index
             continue
         for j in range(1, SAMPLES):
             if margin(w, w.watch[j], False) < 0:
@@ -104,12 +109,12 @@ def first_crossing(w: Workspace) -> tuple[float, bool]:
                 times = _point(left, right, j - 1), _point(left, right, j)
                 return _locate(w, times[0], times[1], before, after), False
         index += 1
-        while depth > 0 and index % 2 == 0:
-            depth, index = depth - 1, index // 2
+        while pieces > 1 and index % 2 == 0:
+            pieces, index = pieces // 2, index // 2
     return np.inf, 20 < stretches < _MOST_STRETCHES
 
 
-@inner
+@compiled
 def with_ties(w: Workspace, stop: float) -> float:
     """A stop, put off until the crossings that only rounding sets apart from it are made too."""
     here, ahead, hair = w.watch[0], w.watch[1], instant(w, stop)
@@ -130,8 +135,8 @@ def with_ties(w: Workspace, stop: float) -> float:
     return stop
 
 
-@inner
-def _count_beyond(w: Workspace, arguments: np.ndarray, earlier: np.ndarray) -> int:
+@compiled
+def _count_beyond(w: Workspace, arguments: Vector, earlier: Vector) -> int:
     """The switches that are newly past an edge, and were not exactly on it earlier."""
     count = 0
     for k in range(len(w.switches)):
@@ -141,12 +146,12 @@ def _count_beyond(w: Workspace, arguments: np.ndarray, earlier: np.ndarray) -> i
     return count
 
 
-@inner
+@compiled
 def _point(left: float, right: float, j: int) -> float:
     return right if j == SAMPLES - 1 else left + (right - left) * _POINTS[j]
 
 
-@inner
+@compiled
 def _in_doubt(w: Workspace, is_wide: bool) -> bool:
     for k in range(len(w.switches)):
         switch = w.switches[k]
@@ -175,11 +180,11 @@ def _in_doubt(w: Workspace, is_wide: bool) -> bool:
     return False
 
 
-@inner
+@compiled
 def _locate(w: Workspace, left: float, right: float, before: float, after: float) -> float:
     """Regula falsi with the Illinois rule, down to neighbouring floating-point numbers."""
     arguments, last_side = w.watch[ARGUMENTS], 0
-    finest = 1e-3 * EPS * (w.run[0].t_next - w.run[0].t)
+    finest = 1e-3 * EPS * (w.run.t_next - w.run.t)
     for attempt in range(200):
         gap = right - left
         grain = max(finest, 0.6 * EPS * max(abs(left), abs(right)))

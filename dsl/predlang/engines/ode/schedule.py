@@ -2,20 +2,22 @@
 
 import numpy as np
 
-from predlang.engines.compiled import inner
 from predlang.engines.ode.workspace import Workspace
+from predlang.native.translator import (
+    compiled,
+)
 
 
-@inner
+@compiled
 def instant(w: Workspace, t: float) -> float:
     """Times closer than this are the same: three steps of 0.1 are at 0.3."""
-    return 1e-14 * max(abs(t), abs(w.run[0].t_start))
+    return 1e-14 * max(abs(t), abs(w.run.t_start))
 
 
-@inner
+@compiled
 def consult_schedule(w: Workspace) -> None:
     """Set the windows, mark the events that are due now, and find the next stop."""
-    run = w.run[0]
+    run = w.run
     now, stop = run.t + instant(w, run.t), run.t_end
     for k in range(len(w.windows)):
         window = w.windows[k]

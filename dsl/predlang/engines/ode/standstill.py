@@ -8,7 +8,6 @@ ahead there, and all who were born in between mature as one lump.
 
 import numpy as np
 
-from predlang.engines.compiled import inner
 from predlang.engines.ode.store import (
     COUNT,
     END,
@@ -22,16 +21,20 @@ from predlang.engines.ode.store import (
 )
 from predlang.engines.ode.taps import record_at
 from predlang.engines.ode.workspace import NODES, Workspace
+from predlang.native.translator import (
+    Vector,
+    compiled,
+)
 
 _SLIVER = 1e-6  # of a stage: a speed that halves or doubles within this is leapt over
 _TIE = 1e-8  # of the age: development that is this near its end when it halts has ended
 _MOST_SLIVERS, _HALVINGS = 100, 60
 
 
-@inner
+@compiled
 def leap(w: Workspace, signal: int, born: float) -> tuple[float, float]:
     """The first time of birth that steps can follow from, and the development up to there."""
-    tie, lead = _TIE * (w.run[0].t - born), 0.0
+    tie, lead = _TIE * (w.run.t - born), 0.0
     for _ in range(_MOST_SLIVERS):
         born = _past_the_halt(w, signal, born, tie)
         start = born + tie
@@ -47,7 +50,7 @@ def leap(w: Workspace, signal: int, born: float) -> tuple[float, float]:
     return born, lead
 
 
-@inner
+@compiled
 def _past_the_halt(w: Workspace, signal: int, born: float, tie: float) -> float:
     store, number = w.store, record_at(w, born + tie)
     while number < store[COUNT] and store[entry(store, number, signal) + POWERS] == 0:
@@ -56,12 +59,12 @@ def _past_the_halt(w: Workspace, signal: int, born: float, tie: float) -> float:
     return born
 
 
-@inner
+@compiled
 def _are_alike(a: float, b: float) -> bool:
     return a < 2 * b and b < 2 * a
 
 
-@inner
+@compiled
 def _is_plain(w: Workspace, signal: int, start: float, speed: float) -> bool:
     """The usual case, which needs no integral: a sliver is a small part of one stored step."""
     at, end = record(w.store, record_at(w, start)), start + _SLIVER / speed
@@ -69,20 +72,20 @@ def _is_plain(w: Workspace, signal: int, start: float, speed: float) -> bool:
     return is_short and _are_alike(speed, _speed(w, signal, end))
 
 
-@inner
+@compiled
 def _speed(w: Workspace, signal: int, time: float) -> float:
     return _speed_in(w.store, record_at(w, time), signal, time)
 
 
-@inner
-def _speed_in(store: np.ndarray, number: int, signal: int, time: float) -> float:
+@compiled
+def _speed_in(store: Vector, number: int, signal: int, time: float) -> float:
     start, end = store[record(store, number) + START], store[record(store, number) + END]
     x = 2 * (time - start) / (end - start) - 1
     return max(value_at(store, entry(store, number, signal), x, 0), 0.0)
 
 
-@inner
-def _development(store: np.ndarray, number: int, signal: int, start: float, end: float) -> float:
+@compiled
+def _development(store: Vector, number: int, signal: int, start: float, end: float) -> float:
     total = 0.0
     for node in range(NODES):
         time = start + (end - start) * (POINTS[node] + 1) / 2
@@ -90,7 +93,7 @@ def _development(store: np.ndarray, number: int, signal: int, start: float, end:
     return total * (end - start) / 2
 
 
-@inner
+@compiled
 def _after_a_sliver(w: Workspace, signal: int, start: float) -> float:
     store, wanted = w.store, _SLIVER
     for number in range(record_at(w, start), int(store[COUNT])):

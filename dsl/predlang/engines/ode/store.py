@@ -1,11 +1,9 @@
 """The stored past: a polynomial for each step and signal, in a ring that forgets the oldest."""
 
-from typing import Any
-
 import numpy as np
 
-from predlang.engines.compiled import inner
 from predlang.engines.ode.workspace import NODES
+from predlang.native.translator import Callback, Vector, compiled, frozen
 
 # The header. A draft is a guess at the step under way, for lags that are shorter than it.
 CAPACITY, WIDTH, FIRST, COUNT, DRAFTED, OVERLAPPED = range(6)
@@ -16,9 +14,9 @@ START, END = range(2)
 BROKEN, MASS, LUMP, POWERS = range(4)
 STRIDE = POWERS + NODES
 
-POINTS, WEIGHTS = np.polynomial.legendre.leggauss(NODES)
-TO_POWERS = np.linalg.inv(np.vander(POINTS, increasing=True))
-TO_SERIES = np.linalg.inv(np.polynomial.legendre.legvander(POINTS, NODES - 1))
+POINTS, WEIGHTS = map(frozen, np.polynomial.legendre.leggauss(NODES))
+TO_POWERS = frozen(np.linalg.inv(np.vander(POINTS, increasing=True)))
+TO_SERIES = frozen(np.linalg.inv(np.polynomial.legendre.legvander(POINTS, NODES - 1)))
 
 
 def empty(signals: int, capacity: int = 512) -> np.ndarray:
@@ -39,18 +37,18 @@ def doubled(store: np.ndarray) -> np.ndarray:
     return longer
 
 
-@inner
-def record(store: np.ndarray, number: int) -> int:
+@compiled
+def record(store: Vector, number: int) -> int:
     return HEADER + (number & (int(store[CAPACITY]) - 1)) * int(store[WIDTH])
 
 
-@inner
-def entry(store: np.ndarray, number: int, signal: int) -> int:
+@compiled
+def entry(store: Vector, number: int, signal: int) -> int:
     return record(store, number) + 2 + STRIDE * signal
 
 
-@inner
-def locate(store: np.ndarray, t: float, low: int, high: int) -> int:
+@compiled
+def locate(store: Vector, t: float, low: int, high: int) -> int:
     """The last of these records that starts by t, or else the first."""
     while low < high:
         middle = (low + high + 1) // 2
@@ -61,8 +59,8 @@ def locate(store: np.ndarray, t: float, low: int, high: int) -> int:
     return low
 
 
-@inner
-def value_at(store: np.ndarray, at: int, x: float, order: int) -> float:
+@compiled
+def value_at(store: Vector, at: int, x: float, order: int) -> float:
     """An entry's polynomial, or one of its derivatives; x runs from -1 to 1."""
     total = 0.0
     for power in range(NODES - 1, order - 1, -1):
@@ -73,7 +71,8 @@ def value_at(store: np.ndarray, at: int, x: float, order: int) -> float:
     return total
 
 
-def read(store: Any, signal: float, first: float, last: float, t: float, what: float) -> float:
+@Callback
+def read(store: Vector, signal: float, first: float, last: float, t: float, what: float) -> float:
     """What a model's code calls. Records first - 1 to last are continued beyond their ends."""
     count = int(store[COUNT])
     high = int(min(last, count - 1 + store[DRAFTED]))
@@ -83,7 +82,10 @@ def read(store: Any, signal: float, first: float, last: float, t: float, what: f
     start, end = store[record(store, number) + START], store[record(store, number) + END]
     if last == np.inf and (number == count or t > end):
         store[OVERLAPPED] = 1
-    at, x = entry(store, number, int(signal)), min(max(2 * (t - start) / (end - start) - 1, -3), 3)
+    at, x = (
+        entry(store, number, int(signal)),
+        min(max(2 * (t - start) / (end - start) - 1, -3.0), 3.0),
+    )
     if what == 0:
         return value_at(store, at, x, 0)
     if what == 1:

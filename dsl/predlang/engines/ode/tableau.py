@@ -4,19 +4,18 @@ Stages 0 to 11 make a step of order 8, and stage 12 is the slope at its end. Sta
 serve the interpolant of order 7.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from predlang.native.translator import Matrix, frozen
 
 
-def _padded(rows: list[list[float]]) -> NDArray[np.float64]:
-    return np.array([row + [0.0] * (16 - len(row)) for row in rows])
+def _padded(rows: list[list[float]]) -> Matrix:
+    return frozen([row + [0.0] * (16 - len(row)) for row in rows])
 
 
 STAGE_TIMES = _padded([
     [0, 0.05260015195876773, 0.0789002279381516, 0.1183503419072274, 0.2816496580927726,
      0.3333333333333333, 0.25, 0.3076923076923077, 0.6512820512820513, 0.6, 0.8571428571428571,
      1.0, 1.0, 0.1, 0.2, 0.7777777777777778],
-])[0].copy()  # fmt: skip
+])[0]  # fmt: skip
 
 STAGE_WEIGHTS = _padded([
     [],

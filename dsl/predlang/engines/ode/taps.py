@@ -6,7 +6,6 @@ level is the last record, or infinite if the stretch is still growing.
 
 import numpy as np
 
-from predlang.engines.compiled import call, inner
 from predlang.engines.ode.store import (
     BROKEN,
     CAPACITY,
@@ -19,23 +18,27 @@ from predlang.engines.ode.store import (
     record,
 )
 from predlang.engines.ode.workspace import ARGUMENTS, Status, Workspace, Y
+from predlang.native.translator import (
+    call,
+    compiled,
+)
 
 _MOST_SPANNED = 16  # records within one step, so that it misses no pulse in them
 
 
-@inner
+@compiled
 def slack(w: Workspace, time: float) -> float:
-    return 2e-14 * max(abs(w.run[0].t), abs(time), abs(w.run[0].t_start))
+    return 2e-14 * max(abs(w.run.t), abs(time), abs(w.run.t_start))
 
 
-@inner
+@compiled
 def record_at(w: Workspace, time: float) -> int:
     return locate(w.store, time + slack(w, time), int(w.store[FIRST]), int(w.store[COUNT]) - 1)
 
 
-@inner
+@compiled
 def stretch(w: Workspace, k: int, time: float) -> tuple[float, float]:
-    run, store, signal = w.run[0], w.store, w.switches[k].signal
+    run, store, signal = w.run, w.store, w.switches[k].signal
     count, reach = int(store[COUNT]), time + slack(w, time)
     if w.switches[k].has_history and not reach >= run.t_start:
         return 0.0, 0.0
@@ -49,9 +52,9 @@ def stretch(w: Workspace, k: int, time: float) -> tuple[float, float]:
     return first + 1.0, float(last) if last < count - 1 or run.at_stop else np.inf
 
 
-@inner
+@compiled
 def fence_tap(w: Workspace, k: int) -> None:
-    run, store, switch = w.run[0], w.store, w.switches[k]
+    run, store, switch = w.run, w.store, w.switches[k]
     first, last = w.inputs[run.first_level + 2 * k] - 1, w.inputs[run.first_level + 2 * k + 1]
     switch.low, switch.edge = -np.inf, np.inf
     if first < 0:
@@ -64,10 +67,10 @@ def fence_tap(w: Workspace, k: int) -> None:
     switch.high = switch.edge + 2 * slack(w, switch.edge)
 
 
-@inner
+@compiled
 def extend_stretches(w: Workspace) -> None:
     """The first record after a stop tells which signals went on smoothly."""
-    run, newest = w.run[0], int(w.store[COUNT]) - 1
+    run, newest = w.run, int(w.store[COUNT]) - 1
     for k in range(run.taps):
         at = run.first_level + 2 * k
         is_smooth = not w.store[entry(w.store, newest, w.switches[k].signal) + BROKEN]
@@ -76,20 +79,20 @@ def extend_stretches(w: Workspace) -> None:
             w.switches[k].edge = w.switches[k].high = np.inf
 
 
-@inner
+@compiled
 def next_break(w: Workspace) -> float:
     """When a constant lag reaches the end of its stretch."""
-    run, soonest = w.run[0], np.inf
+    run, soonest = w.run, np.inf
     for k in range(run.taps):
         if w.switches[k].is_constant:
             soonest = min(soonest, w.switches[k].edge + w.switches[k].lag)
     return run.t_stop if abs(soonest - run.t_stop) < slack(w, soonest) < np.inf else soonest
 
 
-@inner
+@compiled
 def follow_taps(w: Workspace, elapsed: float) -> None:
     """Bound the next step, and forget what no tap will need."""
-    run, store, times = w.run[0], w.store, w.watch[ARGUMENTS]
+    run, store, times = w.run, w.store, w.watch[ARGUMENTS]
     call(run.watched, run.t, w.vectors[Y], w.inputs, times)
     run.longest_step, run.shortest_lag, needed = run.stride, np.inf, np.inf
     for k in range(run.taps):
@@ -111,12 +114,12 @@ def follow_taps(w: Workspace, elapsed: float) -> None:
         may_turn_back = switch.has_history and not switch.is_constant
         needed = min(needed, run.t - 2 * run.longest_lag if may_turn_back else time)
         if store[FIRST] and run.t_start <= time < store[record(store, int(store[FIRST])) + START]:
-            run.status, run.culprit = Status.FORGOTTEN.value, k
+            run.status, run.culprit = Status.FORGOTTEN, k
     while run.forgets and is_full(w) and store[record(store, int(store[FIRST]) + 3) + END] < needed:
         store[FIRST] += 1
     run.t_break = next_break(w)
 
 
-@inner
+@compiled
 def is_full(w: Workspace) -> bool:
     return w.store[COUNT] - w.store[FIRST] + 2 > w.store[CAPACITY]

@@ -1,9 +1,11 @@
 """The arrays that the parts of the solver share."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from predlang.native.translator import Matrix, Record, Records, Vector, frozen
 
 EPS = float(np.finfo(float).eps)
 TINY = 1e-290  # a state below this is taken as zero; doubles lose digits soon after
@@ -12,7 +14,7 @@ SMALLEST_ERROR = 1e-140  # that the implicit method can aim at, since it squares
 
 # At these shares of a step, the argument of a peak may spread over so many of its widths. An
 # argument that passes through zero between two of them spreads further, however narrow the peak.
-PEAK_SAMPLES, MOST_WIDTHS = np.array([0, 1 / 3, 0.6, 1]), 2.0
+PEAK_SAMPLES, MOST_WIDTHS = frozen([0, 1 / 3, 0.6, 1]), 2.0
 
 
 class Status(IntEnum):
@@ -37,34 +39,134 @@ SIGN, FLOOR, TABLE, GATE, FENCE, RULE, PAST = range(7)
 NODES = 10  # Gauss points in a step, for what is stored or traced
 
 
-def _record(floats: str, integers: str) -> np.dtype[np.void]:
-    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
-    return np.dtype(fields, align=True)
+class Run(Record):
+    """The settings of a run, and how far it has come."""
+
+    # The addresses of the model's kernels.
+    slopes: int
+    watched: int  # the argument of each switch
+    signals: int  # what is stored for lags and fixed stages
+    magnitudes: int  # the size of what cancels in the slopes, arguments and signals
+    tangents: int  # the change of each argument along a direction
+    conditions: int  # of the events
+    report: int
+    peaks: int
+
+    rtol: float
+    atol: float
+    t_start: float
+    t_end: float
+    stride: float  # no step is longer
+    first_window: int  # among the inputs
+    first_level: int
+    taps: int  # the switches that read the past, which come first
+    forgets: bool  # the past that no lag has reached so far
+    tracing: bool  # reports come at the nodes of each step, not at given times
+    stays_explicit: bool
+
+    status: int
+    culprit: int
+    row: int  # the next to report
+    end_row: int
+    steps: int
+    t: float
+    t_next: float  # the end of the step under way
+    t_stop: float  # the next scheduled time
+    t_break: float  # where a lag meets a jump in the past
+    t_pause: float  # where a step is taken again, up to a landmark
+    t_drafted: float  # the end of the step that the store has a draft of
+    h: float  # the step that the error allows
+    longest_step: float
+    peak_step: float
+    shortest_lag: float
+    longest_lag: float
+    started: bool
+    stopped: bool  # by an action
+    at_stop: bool  # no step has been taken since the last stop
+    on_edge: bool  # the switches that have crossed are read as exactly on their edges
+    must_scan: bool  # a switch could cross and come back within a step
+    sliding: int  # how many switches are
+    slid: bool  # along a threshold, at any time
+    stiff_steps: int  # in a row, nearly
+    calm_steps: int
+    stalls: int  # stops in a row with no time between them
+    forced: int  # steps in a row that were accepted only because they could be no shorter
+    vanished: bool  # a state has been taken as zero
+    regrown: int  # one more than such a state that would have grown again
 
 
-# Addresses of kernels, settings, and the progress of the run. No step is longer than the stride.
-RUN = _record(
-    "rtol atol t t_start t_end t_next t_stop t_pause h t_break t_drafted longest_step "
-    "shortest_lag longest_lag stride peak_step",
-    "slopes watched magnitudes tangents conditions report peaks first_window first_level "
-    "status culprit row steps started stopped sliding slid must_scan stiff_steps calm_steps "
-    "stalls forced vanished regrown signals taps at_stop on_edge forgets tracing stays_explicit",
-)
-# low..high is where the argument may move without a change of level.
-SWITCH = _record(
-    "low high before share edge lag",
-    "kind jumps landmark rare first_knot knots variable side sliding base crossed signal "
-    "is_constant has_history",
-)
-EVENT = _record("fired_at interval", "actions triggered armed due quickening")
-BEAT = _record("first period last done", "event")
-# Of fixed duration. Linked copies follow one another, and only the first has their number as size.
-STAGE = _record(
-    "counted",
-    "uncounted variable signal fresh next_variable next_fresh size shares exposure "
-    "exposure_signal tap age lead speed_signal",
-)
-WINDOW = _record("period opens closes", "")
+class Switch(Record):
+    kind: int
+    jumps: bool  # the slopes do, and the argument follows a state, so it may slide
+    rare: bool  # worth a look only at the ends of steps
+    first_knot: int  # of a table, among the inputs
+    knots: int
+    variable: int  # of a gate or fence
+    side: int  # 1 at the lower end of its range, and -1 at the upper
+    signal: int  # of a tap
+    is_constant: bool  # its lag
+    has_history: bool
+    landmark: bool
+
+    low: float  # the argument may move from low to high without a change of level
+    high: float
+    before: float  # the argument as a stop began
+    crossed: bool
+    base: int  # the level below the edge that it is on
+    sliding: bool
+    share: float  # of the level above, in a slide
+    edge: float  # where the smooth stretch of a tap ends
+    lag: float
+
+
+class Event(Record):
+    actions: int  # a kernel
+    triggered: bool
+    armed: bool  # its condition has been false since it last fired
+    due: int
+    fired_at: float
+    interval: float  # between its last two firings
+    quickening: int  # ever shorter intervals in a row
+
+
+class Beat(Record):
+    """The times first, first + period, ... up to last."""
+
+    first: float
+    period: float
+    last: float
+    done: float
+    event: int
+
+
+class Window(Record):
+    period: float
+    opens: float
+    closes: float
+
+
+class Stage(Record):
+    """Of fixed duration. Linked copies follow one another."""
+
+    size: int  # the number of copies in the first, and 0 in the others
+    tap: int
+    # Variables, or -1 where there is none.
+    variable: int
+    fresh: int
+    next_variable: int
+    next_fresh: int
+    shares: int
+    exposure: int
+    age: int
+    lead: int
+    # Signals.
+    signal: int
+    exposure_signal: int
+    speed_signal: int
+
+    counted: float  # its total, when that was last summed afresh
+    uncounted: int
+
 
 # Rows of `vectors`: the 16 stages come first, then the 7 rows of the interpolant.
 DENSE = 16
@@ -80,18 +182,18 @@ SIGNAL_NOISE, SIGNAL_FLOOR = NODES, NODES + 1
 
 
 class Workspace(NamedTuple):
-    run: Any  # one RUN
-    inputs: Any  # what the kernels read
-    vectors: Any
-    watch: Any
-    spare: Any
-    switches: Any
-    events: Any
-    beats: Any
-    windows: Any
-    times: Any
-    results: Any  # a row for each time: when it was read, then what was reported
-    store: Any
-    samples: Any
-    stages: Any
-    peaks: Any  # room to judge whether a step resolves them
+    run: Run
+    inputs: Vector  # what the kernels read
+    vectors: Matrix
+    watch: Matrix
+    spare: Vector
+    switches: Records[Switch]
+    events: Records[Event]
+    beats: Records[Beat]
+    windows: Records[Window]
+    times: Vector
+    results: Matrix  # a row for each time: when it was read, then what was reported
+    store: Vector
+    samples: Matrix
+    stages: Records[Stage]
+    peaks: Matrix  # room to judge whether a step resolves them

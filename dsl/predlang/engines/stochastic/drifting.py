@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from predlang.engines.compiled import call, entry, inner
 from predlang.engines.ode.driver import explicit_step, stop_here
 from predlang.engines.ode.resolution import coarseness
 from predlang.engines.ode.scan import margin
@@ -12,25 +11,32 @@ from predlang.engines.stochastic import random
 from predlang.engines.stochastic.jumping import finish, keep
 from predlang.engines.stochastic.moves import begin, chosen, goes_on, make, maturing, refresh_all
 from predlang.engines.stochastic.tables import Simulator
+from predlang.native.translator import (
+    Entry,
+    Integers,
+    Matrix,
+    call,
+    compiled,
+)
 
 _LONGEST_HOP = 0.05  # of the solver's own step, and as a change of the total rate
 
 
-@entry
+@Entry
 def drift(
-    w: Workspace, fresh: Workspace, s: Simulator, first: int, out: np.ndarray, events: np.ndarray
+    w: Workspace, fresh: Workspace, s: Simulator, first: int, out: Matrix, events: Integers
 ) -> None:
-    for number in range(len(out)):
+    for number in range(len(events)):
         begin(w, fresh, s, first + number)
         _path(w, s)
-        if not keep(w, s, out[number]):
+        if not keep(w, s, out[number * len(w.times) : (number + 1) * len(w.times)]):
             return
-        events[number] = s.plan[0].events
+        events[number] = s.plan.events
 
 
-@inner
+@compiled
 def _path(w: Workspace, s: Simulator) -> None:
-    run, plan, y = w.run[0], s.plan[0], w.vectors[Y]
+    run, plan, y = w.run, s.plan, w.vectors[Y]
     y[plan.budget], run.t_break = random.exponential(s.memory), np.inf
     stop_here(w)
     refresh_all(w, s)
@@ -39,12 +45,12 @@ def _path(w: Workspace, s: Simulator) -> None:
         if not _hop(w, plan.budget):
             explicit_step(w)
             plan.events += 1
-        was_stop = run.status != Status.RUNNING.value
+        was_stop = run.status != Status.RUNNING
         refresh_all(w, s)
-        if run.status > Status.FINISHED.value or run.stopped:
+        if run.status > Status.FINISHED or run.stopped:
             return
         has_moved = False
-        while s.soonest[1] <= run.t + 4 * instant(w, run.t) and run.status <= Status.FINISHED.value:
+        while s.soonest[1] <= run.t + 4 * instant(w, run.t) and run.status <= Status.FINISHED:
             make(w, s, maturing(s))
             refresh_all(w, s)
             has_moved = True
@@ -58,11 +64,11 @@ def _path(w: Workspace, s: Simulator) -> None:
             _resume(w, s)
 
 
-@inner
+@compiled
 def _resume(w: Workspace, s: Simulator) -> None:
     """Set out afresh from a changed state."""
-    run = w.run[0]
-    if run.status > Status.FINISHED.value:
+    run = w.run
+    if run.status > Status.FINISHED:
         return
     if run.stopped:
         finish(w)
@@ -71,15 +77,15 @@ def _resume(w: Workspace, s: Simulator) -> None:
         w.switches[k].sliding = False
     run.stalls = run.sliding = 0
     stop_here(w)
-    if s.plan[0].stages:
+    if s.plan.stages:
         refresh_all(w, s)
         run.t_break = s.soonest[1]
 
 
-@inner
+@compiled
 def _hop(w: Workspace, budget: int) -> bool:
     """Where jumps come thick and fast: one Runge-Kutta step in hazard, straight to the next."""
-    run, v = w.run[0], w.vectors
+    run, v = w.run, w.vectors
     spend, rate = v[Y, budget], -v[0, budget]
     if run.sliding or not 0 < spend < _LONGEST_HOP * run.h * rate:
         return False
@@ -101,7 +107,7 @@ def _hop(w: Workspace, budget: int) -> bool:
     for i in range(n):
         v[12, i] = v[1, i]
     if not t < min(run.t_stop, run.t_break, run.t_pause) or (
-        run.row < len(w.times) and t >= w.times[run.row]
+        run.row < run.end_row and t >= w.times[run.row]
     ):
         return False
     call(run.watched, t, v[Y_NEXT], w.inputs, w.watch[ARGUMENTS])

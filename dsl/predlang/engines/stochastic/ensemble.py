@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from predlang.engines.compiled import callback
 from predlang.engines.ode.solve import Problem, Solution
 from predlang.engines.ode.stiff import Floats
 from predlang.engines.ode.workspace import Status
 from predlang.engines.stochastic import services, tables
-from predlang.engines.stochastic.tables import Simulator, Trouble
+from predlang.engines.stochastic.tables import Clock, Move, Plan, Simulator, Trouble, Watch
+from predlang.native.translator import Integers, Records
 from predlang.threads import cores
 
 MOST_INDIVIDUALS = 100_000_000  # in stages with ages, in one replicate
@@ -26,11 +26,11 @@ _PROGRESS = logging.getLogger("predlang.progress")
 @dataclass(frozen=True)
 class Design:
     problem: Problem
-    plan: Any  # one PLAN
-    watches: Any
-    moves: Any
-    links: Any
-    clocks: Any
+    plan: Plan
+    watches: Records[Watch]
+    moves: Records[Move]
+    links: Integers
+    clocks: Records[Clock]
     shapes: list[int]  # for each stage, its substages, or 0 if its duration is fixed
     drifts: bool
 
@@ -38,7 +38,7 @@ class Design:
 @dataclass
 class Mishap(Exception):
     solution: Solution
-    plan: Any
+    plan: Plan
 
 
 @dataclass(frozen=True)
@@ -82,41 +82,42 @@ class _Runner:
     def __init__(self, design: Design, times: Floats, cancelled: threading.Event) -> None:
         self._design, self._times, self._cancelled = design, times, cancelled
         self._own, self._room = threading.local(), 64
-        self._plans: list[Any] = []
+        self._plans: list[Plan] = []
         self._is_cancelled = False
         if design.drifts:
             from predlang.engines.stochastic.drifting import drift as simulate
         else:
             from predlang.engines.stochastic.jumping import jump as simulate
         self._simulate = simulate
-        self._serve = callback(services.serve).address
+        self._serve = services.serve.address
 
     def cancel(self) -> None:
         self._is_cancelled = True
         for plan in self._plans:
-            plan["cancelled"] = True
+            plan.cancelled = True
 
     def block(self, first: int, count: int) -> Block:
         own, out = self._own, np.empty((count, len(self._times), 1 + self._design.problem.width))
         events = np.zeros(count, np.int64)
+        rows = out.reshape(-1, out.shape[-1])
         while True:
             if getattr(own, "room", 0) < self._room:
                 self._equip(own, self._room)
             simulator = own.simulator
-            simulator.plan["cancelled"] |= self._is_cancelled
-            self._simulate(own.solution.workspace, own.fresh, simulator, first, out, events)
-            status, needed = own.solution.run["status"], int(simulator.memory[tables.OVERFLOWED])
+            simulator.plan.cancelled |= self._is_cancelled
+            self._simulate(own.solution.workspace, own.fresh, simulator, first, rows, events)
+            status, needed = own.solution.run.status, int(simulator.memory[tables.OVERFLOWED])
             if status == Status.FINISHED and not needed:
                 return Block(out, int(events.sum()))
             if needed * len(self._design.shapes) > MOST_INDIVIDUALS:
-                own.solution.run["status"] = Trouble.CROWDED
+                own.solution.run.status = Trouble.CROWDED
             elif needed:
                 self._room = max(
                     self._room, min(4 * needed, MOST_INDIVIDUALS // len(self._design.shapes))
                 )
                 continue
             own.room = 0  # the next block must not write over what the message will read
-            raise Mishap(own.solution, simulator.plan[0])
+            raise Mishap(own.solution, simulator.plan)
 
     def _equip(self, own: Any, room: int) -> None:
         design, plan = self._design, self._design.plan.copy()
@@ -126,8 +127,8 @@ class _Runner:
             design.shapes,
         )
         sums, soonest = (
-            np.full(2 << int(max(plan[x][0] - 1, 0)).bit_length(), y)
-            for x, y in (("rates", 0.0), ("stages", np.inf))
+            np.full(2 << int(max(x - 1, 0)).bit_length(), y)
+            for x, y in ((plan.rates, 0.0), (plan.stages, np.inf))
         )
         own.simulator = Simulator(
             plan,
@@ -144,11 +145,12 @@ class _Runner:
             Solution(design.problem, self._cancelled),
             Solution(design.problem, self._cancelled).workspace,
         )
-        level = own.solution.run["first_level"]
+        level = own.solution.run.first_level
         own.fresh.inputs[level - 2 : level] = self._serve, memory.ctypes.data
         results = np.zeros((len(self._times), 1 + design.problem.width))
         own.solution.workspace = own.solution.workspace._replace(
             times=self._times.copy(), results=results
         )
+        own.fresh.run.end_row = len(self._times)
         own.room = room
         self._plans.append(plan)

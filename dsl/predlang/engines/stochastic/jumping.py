@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from predlang.engines.compiled import call, entry, inner
 from predlang.engines.ode.levels import read_levels
 from predlang.engines.ode.reporting import report_until
 from predlang.engines.ode.scan import margin, mark_crossed
@@ -12,38 +11,45 @@ from predlang.engines.ode.workspace import ARGUMENTS, EPS, Status, Workspace, Y
 from predlang.engines.stochastic import random
 from predlang.engines.stochastic.moves import begin, chosen, goes_on, make, maturing, refresh_all
 from predlang.engines.stochastic.tables import BURST_EVENTS, BURST_TIME, Simulator, Trouble
+from predlang.native.translator import (
+    Entry,
+    Integers,
+    Matrix,
+    call,
+    compiled,
+)
 
 
-@entry
+@Entry
 def jump(
-    w: Workspace, fresh: Workspace, s: Simulator, first: int, out: np.ndarray, events: np.ndarray
+    w: Workspace, fresh: Workspace, s: Simulator, first: int, out: Matrix, events: Integers
 ) -> None:
-    for number in range(len(out)):
+    for number in range(len(events)):
         begin(w, fresh, s, first + number)
         _path(w, s)
-        if not keep(w, s, out[number]):
+        if not keep(w, s, out[number * len(w.times) : (number + 1) * len(w.times)]):
             return
-        events[number] = s.plan[0].events
+        events[number] = s.plan.events
 
 
-@inner
-def keep(w: Workspace, s: Simulator, out: np.ndarray) -> bool:
+@compiled
+def keep(w: Workspace, s: Simulator, out: Matrix) -> bool:
     for row in range(out.shape[0]):
         for column in range(out.shape[1]):
             out[row, column] = w.results[row, column]
-    return w.run[0].status == Status.FINISHED.value
+    return w.run.status == Status.FINISHED
 
 
-@inner
+@compiled
 def finish(w: Workspace) -> None:
-    read_levels(w, w.run[0].t, w.vectors[Y])
+    read_levels(w, w.run.t, w.vectors[Y])
     report_until(w, np.inf, False)
-    w.run[0].status = Status.FINISHED.value
+    w.run.status = Status.FINISHED
 
 
-@inner
+@compiled
 def _path(w: Workspace, s: Simulator) -> None:
-    run, plan = w.run[0], s.plan[0]
+    run, plan = w.run, s.plan
     _stop(w, s)
     while goes_on(w, s):
         if plan.burst and not _burst(w, s):
@@ -52,49 +58,49 @@ def _path(w: Workspace, s: Simulator) -> None:
         t_fixed = min(run.t_stop, plan.t_switch, s.soonest[1])
         t = min(t_jump, t_fixed)
         if t == np.inf:
-            fail(w, Trouble.NEVER_STOPS.value, 0)
+            fail(w, Trouble.NEVER_STOPS, 0)
             return
-        if run.row < len(w.times) and w.times[run.row] < t:
+        if run.row < run.end_row and w.times[run.row] < t:
             report_until(w, t - instant(w, t) if t == t_fixed else t, False)
         run.t, must_stop = t, False
         if t_jump < t_fixed:
             must_stop = make(w, s, chosen(s))
         else:
-            while s.soonest[1] <= t + 4 * instant(w, t) and run.status < Status.FINISHED.value:
+            while s.soonest[1] <= t + 4 * instant(w, t) and run.status < Status.FINISHED:
                 if make(w, s, maturing(s)):
                     must_stop = True
                     refresh_all(w, s)
             must_stop |= t + instant(w, t) >= min(run.t_stop, plan.t_switch)
-        if must_stop and run.status < Status.FINISHED.value:
+        if must_stop and run.status < Status.FINISHED:
             _stop(w, s)
 
 
-@inner
+@compiled
 def _burst(w: Workspace, s: Simulator) -> bool:
     """The model's own loop makes the events up to the next row or switch. False after a fault."""
-    run, plan = w.run[0], s.plan[0]
-    row = w.times[run.row] if run.row < len(w.times) else np.inf
+    run, plan = w.run, s.plan
+    row = w.times[run.row] if run.row < run.end_row else np.inf
     s.memory[BURST_TIME] = min(run.t_stop, plan.t_switch, row)
     call(plan.burst, run.t, w.vectors[Y], w.inputs, s.memory)
     if s.memory[BURST_EVENTS]:
         run.t, plan.events = s.memory[BURST_TIME], plan.events + int(s.memory[BURST_EVENTS])
         refresh_all(w, s)
-    return run.status < Status.FINISHED.value
+    return run.status < Status.FINISHED
 
 
-@inner
+@compiled
 def _stop(w: Workspace, s: Simulator) -> None:
-    run, plan, y, arguments = w.run[0], s.plan[0], w.vectors[Y], w.watch[ARGUMENTS]
+    run, plan, y, arguments = w.run, s.plan, w.vectors[Y], w.watch[ARGUMENTS]
     if not run.stopped:
         if run.started and run.t + instant(w, run.t) >= plan.t_switch:
             _pass_switch(w)
         settle(w)
         plan.events += 1
-    if run.status > Status.FINISHED.value:
+    if run.status > Status.FINISHED:
         return
     if run.stopped or run.t + instant(w, run.t) >= run.t_end:
         refresh_all(w, s)
-        if run.status < Status.FINISHED.value:
+        if run.status < Status.FINISHED:
             finish(w)
         return
     refresh_all(w, s)
@@ -108,10 +114,10 @@ def _stop(w: Workspace, s: Simulator) -> None:
             plan.t_switch = min(plan.t_switch, run.t + max((edge - arguments[k]) / slope, 0.0))
 
 
-@inner
+@compiled
 def _pass_switch(w: Workspace) -> None:
     """Rounding may have left the time a hair short of the edge."""
-    run, arguments = w.run[0], w.watch[ARGUMENTS]
+    run, arguments = w.run, w.watch[ARGUMENTS]
     hair, latest = max(EPS * abs(run.t), 1e-30), run.t_stop + instant(w, run.t)
     for _ in range(20):
         call(run.watched, run.t, w.vectors[Y], w.inputs, arguments)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from predlang.engines.compiled import call, inlined, inner
 from predlang.engines.ode.stops import fail
 from predlang.engines.ode.workspace import HIGH, LOW, Status, Workspace, Y
 from predlang.engines.stochastic import random
@@ -17,25 +16,30 @@ from predlang.engines.stochastic.tables import (
     Simulator,
     Trouble,
 )
+from predlang.native.translator import (
+    call,
+    compiled,
+    overwrite,
+)
 
 _NEVER = 1e30
 
 
-@inner
+@compiled
 def begin(w: Workspace, fresh: Workspace, s: Simulator, replicate: int) -> None:
-    plan = s.plan[0]
-    w.run[0] = fresh.run[0]
+    plan = s.plan
+    overwrite(w.run, fresh.run)
     for i in range(len(w.inputs)):
         w.inputs[i] = fresh.inputs[i]
     for row in range(w.vectors.shape[0]):
         for i in range(w.vectors.shape[1]):
             w.vectors[row, i] = fresh.vectors[row, i]
     for k in range(len(w.switches)):
-        w.switches[k] = fresh.switches[k]
+        overwrite(w.switches[k], fresh.switches[k])
     for k in range(len(w.events)):
-        w.events[k] = fresh.events[k]
+        overwrite(w.events[k], fresh.events[k])
     for k in range(len(w.beats)):
-        w.beats[k] = fresh.beats[k]
+        overwrite(w.beats[k], fresh.beats[k])
     for stage in range(plan.stages):
         s.memory[stage_at(s.memory, stage) + SIZE] = 0
     random.begin_stream(s.memory, plan.seed, replicate)
@@ -43,23 +47,23 @@ def begin(w: Workspace, fresh: Workspace, s: Simulator, replicate: int) -> None:
     for row in range(len(w.times)):
         w.times[row] = s.times[row] - shift
     plan.replicate, plan.events = replicate, 0
-    call(plan.beginning, w.run[0].t, w.vectors[Y], w.inputs, w.spare)
+    call(plan.beginning, w.run.t, w.vectors[Y], w.inputs, w.spare)
 
 
-@inlined
+@compiled
 def refresh(w: Workspace, s: Simulator, watch: int) -> bool:
     """True if it is a trigger that must fire."""
-    plan = s.plan[0]
-    call(s.watches[watch].kernel, w.run[0].t, w.vectors[Y], w.inputs, w.spare)
+    plan = s.plan
+    call(s.watches[watch].kernel, w.run.t, w.vectors[Y], w.inputs, w.spare)
     value = w.spare[0]
     if watch >= plan.rates + plan.stages:
         event = w.events[s.watches[watch].event]
         event.armed |= value < 1
-        return value != value or (value >= 1 and event.armed != 0)
+        return value != value or (value >= 1 and event.armed)
     if not 0 <= value < np.inf:
         if not -1e-12 * s.sums[1] <= value < 0:
             plan.rate = value
-            fail(w, Trouble.BAD_RATE.value, watch)
+            fail(w, Trouble.BAD_RATE, watch)
         value = 0.0
     if watch >= plan.rates:
         _schedule(w, s, watch - plan.rates, value)
@@ -73,10 +77,10 @@ def refresh(w: Workspace, s: Simulator, watch: int) -> bool:
     return False
 
 
-@inner
+@compiled
 def _schedule(w: Workspace, s: Simulator, stage: int, speed: float) -> None:
     t, y, at, clock = (
-        w.run[0].t,
+        w.run.t,
         w.vectors[Y],
         stage_at(s.memory, stage),
         s.clocks[stage].development,
@@ -98,16 +102,16 @@ def _schedule(w: Workspace, s: Simulator, stage: int, speed: float) -> None:
         s.soonest[node] = time
 
 
-@inner
+@compiled
 def refresh_all(w: Workspace, s: Simulator) -> None:
-    for watch in range(s.plan[0].rates + s.plan[0].stages):
-        if w.run[0].status <= Status.FINISHED.value and not w.run[0].stopped:
+    for watch in range(s.plan.rates + s.plan.stages):
+        if w.run.status <= Status.FINISHED and not w.run.stopped:
             refresh(w, s, watch)
     if s.memory[OVERFLOWED]:
-        fail(w, Trouble.CROWDED.value, 0)
+        fail(w, Trouble.CROWDED, 0)
 
 
-@inlined
+@compiled
 def chosen(s: Simulator) -> int:
     """A random move, in proportion to its rate."""
     node, share, leaves = 1, random.uniform(s.memory) * s.sums[1], len(s.sums) // 2
@@ -118,19 +122,19 @@ def chosen(s: Simulator) -> int:
     return node - leaves
 
 
-@inner
+@compiled
 def maturing(s: Simulator) -> int:
     """The move of the stage whose turn it is."""
     node, leaves = 1, len(s.soonest) // 2
     while node < leaves:
         node = 2 * node + (s.soonest[2 * node + 1] < s.soonest[2 * node])
-    return s.plan[0].rates + node - leaves
+    return s.plan.rates + node - leaves
 
 
-@inlined
+@compiled
 def make(w: Workspace, s: Simulator, number: int) -> bool:
     """True if triggers or switches need a look."""
-    run, plan, move, v = w.run[0], s.plan[0], s.moves[number], w.vectors
+    run, plan, move, v = w.run, s.plan, s.moves[number], w.vectors
     w.spare[0], plan.last_move = 0.0, number
     call(move.kernel, run.t, v[Y], w.inputs, w.spare)
     run.stopped, plan.events = w.spare[0] != 0, plan.events + 1
@@ -139,11 +143,11 @@ def make(w: Workspace, s: Simulator, number: int) -> bool:
         if not (v[LOW, i] <= v[Y, i] <= v[HIGH, i] and abs(v[Y, i]) < np.inf):
             inside = min(max(v[Y, i], v[LOW, i]), v[HIGH, i])
             if not abs(v[Y, i] - inside) <= 1e-12 * max(abs(inside), 1e-3):
-                fail(w, Trouble.BAD_JUMP.value, number)
+                fail(w, Trouble.BAD_JUMP, number)
                 return False
             v[Y, i] = inside
     if s.memory[OVERFLOWED]:
-        fail(w, Trouble.CROWDED.value, 0)
+        fail(w, Trouble.CROWDED, 0)
     if move.shifts_clock or run.stopped:
         return True
     for link in range(move.middle, move.last):  # triggers come first, and may set the state right
@@ -152,8 +156,8 @@ def make(w: Workspace, s: Simulator, number: int) -> bool:
     return False
 
 
-@inlined
+@compiled
 def goes_on(w: Workspace, s: Simulator) -> bool:
-    if s.plan[0].events > s.plan[0].most_events or s.plan[0].cancelled:
-        fail(w, Trouble.TOO_MANY_EVENTS.value, 0)
-    return w.run[0].status < Status.FINISHED.value
+    if s.plan.events > s.plan.most_events or s.plan.cancelled:
+        fail(w, Trouble.TOO_MANY_EVENTS, 0)
+    return w.run.status < Status.FINISHED

@@ -4,51 +4,61 @@ import math
 
 import numpy as np
 
-from predlang.engines.compiled import inlined, inner
+from predlang.native.translator import (
+    Bits,
+    Vector,
+    compiled,
+    from_bits,
+    to_bits,
+)
 
-_U = np.uint64
 _SMALL_MEAN = 20
+_GOLDEN, _FIRST_MIXER, _SECOND_MIXER = map(
+    Bits, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
+)
+_GRAIN = 2.0**-52
 
 
-@inner
-def _mixed(x: np.uint64) -> np.uint64:
-    x = (x ^ (x >> _U(30))) * _U(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> _U(27))) * _U(0x94D049BB133111EB)
-    return x ^ (x >> _U(31))
+@compiled
+def _mixed(x: Bits) -> Bits:
+    """The last step of SplitMix64."""
+    x = (x ^ (x >> 30)) * _FIRST_MIXER
+    x = (x ^ (x >> 27)) * _SECOND_MIXER
+    return x ^ (x >> 31)
 
 
-@inner
-def begin_stream(memory: np.ndarray, seed: int, replicate: int) -> None:
-    x = _mixed(_mixed(_U(seed)) + _U(replicate))
+@compiled
+def begin_stream(memory: Vector, seed: Bits, replicate: int) -> None:
+    x = _mixed(_mixed(seed) + Bits(replicate))
     for word in range(4):
-        x += _U(0x9E3779B97F4A7C15)
-        memory[word] = _U(_mixed(x)).view(np.float64)
+        x += _GOLDEN
+        memory[word] = from_bits(_mixed(x))
 
 
-@inlined
-def uniform(memory: np.ndarray) -> float:
+@compiled
+def uniform(memory: Vector) -> float:
     """Strictly between 0 and 1, by xoshiro256+ (Blackman & Vigna)."""
-    a, b = np.float64(memory[0]).view(_U), np.float64(memory[1]).view(_U)
-    c, d = np.float64(memory[2]).view(_U) ^ a, np.float64(memory[3]).view(_U)
+    a, b = to_bits(memory[0]), to_bits(memory[1])
+    c, d = to_bits(memory[2]) ^ a, to_bits(memory[3])
     result, d = a + d, d ^ b
-    memory[0], memory[1] = _U(a ^ d).view(np.float64), _U(b ^ c).view(np.float64)
-    memory[2] = _U(c ^ (b << _U(17))).view(np.float64)
-    memory[3] = _U((d << _U(45)) | (d >> _U(19))).view(np.float64)
-    return float(np.int64(result >> _U(12)) + 0.5) * 2.0**-52
+    memory[0], memory[1] = from_bits(a ^ d), from_bits(b ^ c)
+    memory[2] = from_bits(c ^ (b << 17))
+    memory[3] = from_bits((d << 45) | (d >> 19))
+    return (int(result >> 12) + 0.5) * _GRAIN
 
 
-@inlined
-def exponential(memory: np.ndarray) -> float:
+@compiled
+def exponential(memory: Vector) -> float:
     return -math.log(uniform(memory))
 
 
-@inner
-def normal(memory: np.ndarray) -> float:
+@compiled
+def normal(memory: Vector) -> float:
     return math.sqrt(2 * exponential(memory)) * math.cos(2 * math.pi * uniform(memory))
 
 
-@inner
-def log_gamma(memory: np.ndarray, shape: float) -> float:
+@compiled
+def log_gamma(memory: Vector, shape: float) -> float:
     """The log of a gamma draw, which a tiny shape cannot round to zero (Marsaglia & Tsang 2000)."""
     boost, d = (-exponential(memory) / shape, shape + 2 / 3) if shape < 1 else (0.0, shape - 1 / 3)
     while True:
@@ -60,18 +70,18 @@ def log_gamma(memory: np.ndarray, shape: float) -> float:
                 return math.log(d) + growth + boost
 
 
-@inner
-def gamma(memory: np.ndarray, shape: float) -> float:
+@compiled
+def gamma(memory: Vector, shape: float) -> float:
     return math.exp(log_gamma(memory, shape))
 
 
-@inner
-def beta(memory: np.ndarray, a: float, b: float) -> float:
+@compiled
+def beta(memory: Vector, a: float, b: float) -> float:
     return 1 / (1 + math.exp(log_gamma(memory, b) - log_gamma(memory, a)))
 
 
-@inner
-def binomial(memory: np.ndarray, n: float, p: float) -> float:
+@compiled
+def binomial(memory: Vector, n: float, p: float) -> float:
     """The middle one of n uniform draws settles half of them at once."""
     found = 0.0
     while n > _SMALL_MEAN:
@@ -86,8 +96,8 @@ def binomial(memory: np.ndarray, n: float, p: float) -> float:
     return found
 
 
-@inner
-def poisson(memory: np.ndarray, mean: float) -> float:
+@compiled
+def poisson(memory: Vector, mean: float) -> float:
     """The time of a far arrival settles most of a large mean at once."""
     found = 0.0
     while mean > _SMALL_MEAN:

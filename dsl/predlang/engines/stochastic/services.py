@@ -1,20 +1,24 @@
 """What a model's actions ask of the simulator: draws, rounding, and the individuals of stages."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from predlang.engines.compiled import inner
 from predlang.engines.stochastic import random
 from predlang.engines.stochastic.tables import HEADER, HEAP, OVERFLOWED, ROOM, SHAPE, SIZE
+from predlang.native.translator import (
+    Callback,
+    Vector,
+    compiled,
+)
 
 # In the order of the view's SERVICES.
 UNIFORM, NORMAL, LOGNORMAL, EXPONENTIAL, GAMMA, BERNOULLI, BINOMIAL = range(7)
 BETA_BINOMIAL, POISSON, NEGATIVE_BINOMIAL, ROUND, FOUND, RESIZE, MATURE, TAKE, PUT = range(7, 16)
 
 
-def serve(memory: Any, service: float, a: float, b: float, c: float, serial: float) -> float:
+@Callback
+def serve(memory: Vector, service: float, a: float, b: float, c: float, serial: float) -> float:
     if service == ROUND:
         below = np.floor(a + 1e-9 + 1e-15 * abs(a))
         is_split = a - below > 1e-9 + 1e-15 * abs(a)
@@ -24,8 +28,8 @@ def serve(memory: Any, service: float, a: float, b: float, c: float, serial: flo
     return _keep(memory, service, stage_at(memory, int(a)), np.rint(b), c)
 
 
-@inner
-def _draw(memory: Any, law: float, a: float, b: float, c: float) -> float:
+@compiled
+def _draw(memory: Vector, law: float, a: float, b: float, c: float) -> float:
     """Undefined if the law does not allow its arguments."""
     if not abs(a) < np.inf:
         return np.nan
@@ -53,20 +57,20 @@ def _draw(memory: Any, law: float, a: float, b: float, c: float) -> float:
     return np.nan
 
 
-@inner
-def stage_at(memory: Any, stage: int) -> int:
+@compiled
+def stage_at(memory: Vector, stage: int) -> int:
     return HEADER + stage * (HEAP + int(memory[ROOM]))
 
 
-@inner
-def _keep(memory: Any, service: float, at: int, wanted: float, reading: float) -> float:
-    if service in (MATURE, TAKE):
+@compiled
+def _keep(memory: Vector, service: float, at: int, wanted: float, reading: float) -> float:
+    if service == MATURE or service == TAKE:
         chosen = 0 if service == MATURE else int(random.uniform(memory) * memory[at + SIZE])
         return _remove(memory, at, chosen) - reading if memory[at + SIZE] else 1.0
     if wanted > memory[ROOM]:
         memory[OVERFLOWED] = max(memory[OVERFLOWED], wanted)
         return 0.0
-    while memory[at + SIZE] > max(wanted, 0):
+    while memory[at + SIZE] > max(wanted, 0.0):
         _remove(memory, at, int(random.uniform(memory) * memory[at + SIZE]))
     while memory[at + SIZE] < wanted:
         shape, left = memory[at + SHAPE], random.uniform(memory) if service == FOUND else 1.0
@@ -79,8 +83,8 @@ def _keep(memory: Any, service: float, at: int, wanted: float, reading: float) -
     return 0.0
 
 
-@inner
-def _remove(memory: Any, at: int, place: int) -> float:
+@compiled
+def _remove(memory: Vector, at: int, place: int) -> float:
     due = memory[at + HEAP + place]
     memory[at + SIZE] -= 1
     if place < memory[at + SIZE]:
@@ -88,8 +92,8 @@ def _remove(memory: Any, at: int, place: int) -> float:
     return due
 
 
-@inner
-def _place(memory: Any, at: int, place: int, due: float) -> None:
+@compiled
+def _place(memory: Vector, at: int, place: int, due: float) -> None:
     """Fill a gap in the heap, moving it up or down as the order needs."""
     heap, size = at + HEAP, int(memory[at + SIZE])
     while place and memory[heap + (place - 1) // 2] > due:

@@ -1,9 +1,9 @@
 """The arrays that the parts of the simulator share."""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
+from predlang.native.translator import Bits, Integers, Record, Records, Vector
 
 
 class Trouble(IntEnum):
@@ -16,21 +16,48 @@ class Trouble(IntEnum):
     CROWDED = 24  # a stage has outgrown its room
 
 
-def _record(floats: str, integers: str) -> np.dtype[np.void]:
-    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
-    return np.dtype(fields, align=True)
+class Plan(Record):
+    """The settings of an ensemble, and how far the present replicate has come."""
+
+    seed: Bits
+    jitter: float  # all times of a replicate are shifted by a random share of this
+    beginning: int  # the kernel that makes its start
+    burst: int  # the model's own loop, or 0
+    rates: int
+    stages: int
+    budget: int  # the variable that the total rate spends
+    most_events: int
+    cancelled: bool
+
+    replicate: int
+    events: int
+    last_move: int
+    t_switch: float  # when time next takes a switch over its edge
+    rate: float  # one that was negative or undefined
 
 
-PLAN = _record(
-    "t_switch jitter rate",
-    "seed beginning burst rates stages budget events most_events cancelled replicate last_move",
-)
-# Watches are the rates of the random moves, the speeds of the stages, and the triggers' conditions.
-WATCH = _record("", "kernel event")
-# Moves are the random ones, then the maturations. Each has a run of `links`: the variables that
-# it writes, and then the watches that read them.
-MOVE = _record("", "kernel first middle last shifts_clock")
-CLOCK = _record("", "development is_integrated")  # pace, since and due follow in that order
+class Watch(Record):
+    """The rates of the random moves come first, then the speeds of the stages, then triggers."""
+
+    kernel: int
+    event: int
+
+
+class Move(Record):
+    """The random ones come first, then the maturations."""
+
+    kernel: int
+    first: int  # among the links: the variables that it writes,
+    middle: int  # then the watches that read them
+    last: int
+    shifts_clock: bool
+
+
+class Clock(Record):
+    development: int  # a variable; pace, since and due follow in that order
+    is_integrated: bool
+
+
 DEVELOPMENT, PACE, SINCE, DUE = range(4)
 
 # The memory that a model's code hands to `serve`: the generator, then for each stage its number
@@ -40,12 +67,12 @@ SHAPE, SIZE, HEAP = range(3)
 
 
 class Simulator(NamedTuple):
-    plan: Any  # one PLAN
-    watches: Any
-    moves: Any
-    links: Any
-    clocks: Any
-    sums: Any  # a binary tree over the rates
-    soonest: Any  # a binary tree over the times of the next maturations
-    memory: Any
-    times: Any  # before any jitter
+    plan: Plan
+    watches: Records[Watch]
+    moves: Records[Move]
+    links: Integers
+    clocks: Records[Clock]
+    sums: Vector  # a binary tree over the rates
+    soonest: Vector  # a binary tree over the times of the next maturations
+    memory: Vector
+    times: Vector  # before any jitter

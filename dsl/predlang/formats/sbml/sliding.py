@@ -33,7 +33,7 @@ def refuse_sliding(ode: Ode, values: Values) -> None:
         solution.traced(_MOST_STEPS)
     else:
         solution.at(np.array([end]))
-    if solution.run["slid"]:
+    if solution.run.slid:
         state = ode.owner(suspects[0])
         what = f"how `{(state or suspects[0]).name}` slides along a threshold where its rate jumps"
         hint = "smooth the jump, as with a `linear` table for `steps`"
