@@ -9,6 +9,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(params=["own stepper", "general solver"])
+def either_solver(request, monkeypatch):
+    """A small model's plain steps go to a stepper of its own, unless that is forbidden."""
+    from predlang.analyses.deterministic import own_stepper
+
+    if request.param == "general solver":
+        monkeypatch.setattr(own_stepper.OwnStepper, "__call__", lambda *_: None)
+    return request.param
+
+
 @pytest.fixture
 def pred(capsys, tmp_path, monkeypatch):
     """Runs a command line in an empty folder, and gives its status, output and errors."""

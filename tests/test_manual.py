@@ -12,7 +12,7 @@ import pytest
 
 import predlang
 from predlang.analyses.responses import with_parts
-from predlang.analyses.sweep_plan import Plan
+from predlang.analyses.sweep_plan import planned
 from predlang.api.job import Job
 from support import IS_SLOW
 
@@ -48,9 +48,11 @@ def rehearse(line):
 
     def swept(job, solver, solves_parts=False):
         prepare = partial(solver, request=job.request)
-        plan = Plan(job.recipe, job.axes, prepare if solves_parts else partial(with_parts, prepare))
-        for point in plan.points:
-            if isinstance(task := plan.task(point), predlang.PredError):
+        prepare = prepare if solves_parts else partial(with_parts, prepare)
+        if not job.axes:
+            prepare(job.recipe.model)
+        for task in planned(job.recipe, job.axes, prepare).tasks if job.axes else ():
+            if isinstance(task, predlang.PredError):
                 raise task
         raise SystemExit(0)
 

@@ -20,7 +20,6 @@ SHAPES = {
     "max(z, 0)*exp(-max(z, 0))": lambda z: max(z, 0) * np.exp(-max(z, 0)),
 }
 AREAS = {text: quad(shape, -60, 60, points=[-1, 0, 1])[0] for text, shape in SHAPES.items()}
-FULL_SOLVER = "; event late on 1e6 { }"
 
 
 def emergence(shape, width, clock="D"):
@@ -32,10 +31,10 @@ def emergence(shape, width, clock="D"):
     )
 
 
-@pytest.mark.parametrize("extra", ["", FULL_SOLVER], ids=["own", "full"])
+@pytest.mark.usefixtures("either_solver")
 @pytest.mark.parametrize("shape", SHAPES)
-def test_in_a_run(shape, extra):
-    text = "param w = 1\n" + emergence(shape, "w") + extra
+def test_in_a_run(shape):
+    text = "param w = 1\n" + emergence(shape, "w")
     found = run(text, final=True, vary={"w": [50, 1, 1e-3]})
     assert list(found.N) == close([100 * np.exp(-AREAS[shape])] * 3)
 
@@ -99,7 +98,7 @@ def test_in_a_fit():
     assert predlang.parse(text).fit(data).table.estimate[0] == close(1 / np.sqrt(np.pi))
 
 
-@pytest.mark.parametrize("extra", ["", FULL_SOLVER], ids=["own", "full"])
+@pytest.mark.usefixtures("either_solver")
 @pytest.mark.parametrize(
     ("text", "start"),
     [
@@ -109,6 +108,6 @@ def test_in_a_fit():
         ("state M = 1e3 in 0..1e3; flow leave: M -> at pulse; output N = 1e3 - M", 0),
     ],
 )
-def test_a_pulse_into_a_state_on_its_edge(text, start, extra):
-    found = run(f"pulse = 100*exp(-((t - 200)/5)^2); {text}{extra}", times=[365])
+def test_a_pulse_into_a_state_on_its_edge(text, start):
+    found = run(f"pulse = 100*exp(-((t - 200)/5)^2); {text}", times=[365])
     assert found.N[0] == close(start + 500 * np.sqrt(np.pi))

@@ -21,6 +21,10 @@ _TICK = 0.02  # seconds
 _QUEUED_PER_CORE = 256
 
 
+class Cancelled(Exception):
+    """Nobody waits for the result any more."""
+
+
 def cores(jobs: int | None) -> int:
     """Unless `jobs` says: those that this process may use, which on a cluster are not all."""
     allowed = getattr(os, "sched_getaffinity", None)
@@ -35,16 +39,23 @@ def awaited(future: futures.Future[B]) -> B:
 
 
 def in_order(
-    work: Callable[[A], B], tasks: Iterable[A], jobs: int | None, cancelled: threading.Event
+    work: Callable[[A], B],
+    tasks: Iterable[A],
+    jobs: int | None,
+    cancelled: threading.Event,
+    ahead: int = _QUEUED_PER_CORE,
 ) -> Generator[B, None, None]:
     """`cancelled` is set if the caller is interrupted or loses interest, not if a task fails."""
     jobs = cores(jobs)
+    if jobs == 1:
+        yield from map(work, tasks)
+        return
     pool = futures.ThreadPoolExecutor(jobs, initializer=stack.claim)
     waiting = collections.deque[futures.Future[B]]()
     try:
         for task in tasks:
             waiting.append(pool.submit(work, task))
-            if len(waiting) >= _QUEUED_PER_CORE * jobs:
+            if len(waiting) >= ahead * jobs:
                 yield awaited(waiting.popleft())
         while waiting:
             yield awaited(waiting.popleft())

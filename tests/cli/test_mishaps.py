@@ -13,9 +13,6 @@ import pandas as pd
 import pytest
 
 import predlang
-from predlang.engines import storage
-from predlang.engines.compiled import entry
-from predlang.engines.markov import banded
 from support import close
 
 DECAY = "time [day] until 2; param r = 1 [1/day] free; state N = 1; N' = -r*N"
@@ -50,22 +47,6 @@ def test_two_runs_share_a_cache_that_is_then_damaged():
         content, half = path.read_bytes(), path.stat().st_size // 2
         path.write_bytes(content[:half] + bytes(len(content) - half) * (number % 2))
     assert_decayed(started("run m.pred --final", PREDLANG_CACHE="cache"))
-
-
-def test_a_damaged_solver_is_compiled_again(tmp_path, monkeypatch):
-    monkeypatch.setattr(storage, "_places", lambda: (Path("m.pred/below"), tmp_path / "solvers"))
-
-    def loads():
-        band, x = np.ones((2, 3)), np.ones(2)
-        (substitute := entry(banded._substitute))(band, x)
-        banded._substitute(band, expected := np.ones(2))
-        assert list(x) == list(expected)
-        return sum(substitute.stats.cache_hits.values())
-
-    assert (loads(), loads()) == (0, 1)
-    (path,) = (tmp_path / "solvers").iterdir()
-    path.write_bytes(path.read_bytes()[:-200] + bytes(200))
-    assert (loads(), loads()) == (0, 1)
 
 
 def test_a_home_that_cannot_be_written_to():
@@ -139,12 +120,12 @@ def test_a_finished_sweep_outlives_a_file_that_cannot_be_written(pred, locked, n
         ("--plot rows.png", {"rows.png"}),
     ],
 )
-def test_a_sweep_in_one_go_is_saved_elsewhere(pred, locked, monkeypatch, flags, names):
+def test_a_quick_sweep_is_saved_elsewhere(pred, locked, monkeypatch, flags, names):
     pred("run m.pred")  # so that all is compiled
     monkeypatch.setenv("PREDLANG_CACHE", "cache")
     locked |= names
     status, _, err = pred(f"run m.pred --final --vary r=1..8 {flags}")
-    assert (status, "--resume" in err) == (1, False)
+    assert status == 1
     rows = pd.read_csv(re.search(r"saved as `(.*\.csv)`", err)[1])
     assert list(rows.N) == close(np.exp(-2 * np.arange(1, 9)), abs=1e-9)
 

@@ -9,11 +9,10 @@ from scipy.integrate import quad
 import predlang
 from support import close
 
-FULL_SOLVER = "; state z = 0; event late on 1000 { z = 1 }"
 ENDS, SPEEDS = (13, 20, 47, 100), np.linspace(0.7, 3, 9)
 
 
-@pytest.mark.parametrize("extra", ["", FULL_SOLVER], ids=["own", "full"])
+@pytest.mark.usefixtures("either_solver")
 @pytest.mark.parametrize(
     ("text", "rate", "corners"),
     [
@@ -27,8 +26,8 @@ ENDS, SPEEDS = (13, 20, 47, 100), np.linspace(0.7, 3, 9)
         ),
     ],
 )
-def test_features_along_a_straight_line(text, rate, corners, extra):
-    model = predlang.parse(f"param v = 1; state x = 0; x' = v; state y = 0; y' = v*({text}){extra}")
+def test_features_along_a_straight_line(text, rate, corners):
+    model = predlang.parse(f"param v = 1; state x = 0; x' = v; state y = 0; y' = v*({text})")
     for end in ENDS:
         for row in model.run(times=[end], vary={"v": SPEEDS}).table.itertuples():
             edges = [0, *(x for x in corners if 0 < x < row.x), row.x]
@@ -36,12 +35,12 @@ def test_features_along_a_straight_line(text, rate, corners, extra):
             assert row.y == close(exact, 1e-6)
 
 
-@pytest.mark.parametrize("extra", ["", FULL_SOLVER], ids=["own", "full"])
+@pytest.mark.usefixtures("either_solver")
 @pytest.mark.parametrize("form", ["min(v, {0})", "if v < {0} then v else {0}"])
-def test_a_corner_just_before_a_pole(form, extra):
+def test_a_corner_just_before_a_pole(form):
     """Prey are eaten at a constant rate until they are scarce. At N = -1/3 lies a pole."""
     intake = form.format("30*N/(1 + 3*N)")
-    model = predlang.parse(f"param v = 1; state N = 10; N' = -({intake}){extra}")
+    model = predlang.parse(f"param v = 1; state N = 10; N' = -({intake})")
     for v, end in itertools.product(SPEEDS, ENDS):
         corner = v / (30 - 3 * v)
         left = end - (10 - corner) / v

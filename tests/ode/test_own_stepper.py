@@ -5,17 +5,11 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import predlang
-from predlang.analyses.deterministic import full_run
 from support import close, failure
 
 
-@pytest.fixture
-def without_the_full_solver(monkeypatch):
-    monkeypatch.delattr(full_run, "FullRun")
-
-
 @pytest.mark.parametrize("seed", range(6))
-def test_random_models_with_kinks(seed, without_the_full_solver):
+def test_random_models_with_kinks(seed):
     a, b, c, level = np.random.default_rng(seed).uniform(0.3, 1.5, 4).round(3)
     model = predlang.parse(
         "param k = 2; state x = 0.5; state y = 1; state z = 0;"
@@ -39,18 +33,18 @@ def test_random_models_with_kinks(seed, without_the_full_solver):
         assert (rows == model.set(k=k).run(times=times).table.to_numpy()).all()  # in lanes or alone
 
 
-def test_two_lags(without_the_full_solver):
+def test_two_lags():
     model = predlang.parse("param k = 1; state x = 1; x' = -k*x(t - 1) - x(t - 1.5)^2")
     found = model.run(times=[1, 1.5], vary="k=1,2").table
     assert list(found.x) == close([-1, -1.75, -2, -2.75], 1e-9)
 
 
-def test_a_brief_excursion_past_a_kink(without_the_full_solver):
+def test_a_brief_excursion_past_a_kink():
     model = predlang.parse("state x = 0; state y = 0; x' = 1; y' = max(0.001 - abs(x - 7.3), 0)")
     assert model.run(times=[20]).table.y[0] == close(1e-6)
 
 
-def test_a_sweep_follows_units_starts_and_derived_params(without_the_full_solver):
+def test_a_sweep_follows_units_starts_and_derived_params():
     model = predlang.parse(
         "time [day]; param r = 1 [1/h]; param K = 2; param s = 2*r [1/h]; state N = K/2; N' = -s*N"
     )

@@ -11,9 +11,9 @@ from concurrent.futures import Executor, Future
 from typing import Any
 
 from predlang.analyses.recipe import Recipe
+from predlang.analyses.solver import Elsewhere, Prepare, Solver
 from predlang.diagnostics import PredError, fault
-from predlang.model.model import Model
-from predlang.model.values import Elsewhere, checked_values
+from predlang.model.values import checked_values
 from predlang.threads import awaited, with_room
 from predlang.version import VERSION
 
@@ -67,7 +67,7 @@ def _watched(client: Any) -> Iterator[Executor]:
         ended.set()
 
 
-def parcel(recipe: Recipe, prepare: Callable[[Model], Any]) -> bytes:
+def parcel(recipe: Recipe, prepare: Prepare) -> bytes:
     """It holds every file that the model has read, so that workers need none."""
     return pickle.dumps((recipe, prepare))
 
@@ -76,7 +76,7 @@ Call = tuple[bytes, Callable[..., Any], tuple[Any, ...]]
 
 
 def results(executor: Executor, calls: Iterable[Call]) -> Iterator[Any]:
-    """In order. Each function gets the model and its solver before its own arguments."""
+    """In order. Each function gets the recipe and its solver before its own arguments."""
     waiting, remaining = collections.deque[Future[Any]](), iter(calls)
     try:
         while True:
@@ -112,13 +112,13 @@ def _on_a_worker(
 
 
 @functools.lru_cache(maxsize=32)
-def _opened(packed: bytes) -> tuple[Model, Any]:
+def _opened(packed: bytes) -> tuple[Recipe, Solver]:
     recipe, prepare = pickle.loads(packed)
-    return recipe.model, prepare(recipe.model)
+    return recipe, prepare(recipe.model)
 
 
 def for_one_point(executor: Executor, packed: bytes, given: dict[str, float]) -> Elsewhere:
-    """What a solver finds in `Values.elsewhere`."""
+    """What a solver finds in `Context.elsewhere`."""
 
     def elsewhere(method: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> Iterator[Any]:
         return results(executor, ((packed, _with_values, (method, given, x)) for x in tasks))
@@ -127,10 +127,10 @@ def for_one_point(executor: Executor, packed: bytes, given: dict[str, float]) ->
 
 
 def _with_values(
-    model: Model,
-    solver: Any,
+    recipe: Recipe,
+    solver: Solver,
     method: Callable[..., Any],
     given: dict[str, float],
     task: tuple[Any, ...],
 ) -> Any:
-    return method(solver, checked_values(model, given), *task)
+    return method(solver, checked_values(recipe.model, given), *task)

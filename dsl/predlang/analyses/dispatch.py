@@ -5,7 +5,7 @@ from typing import Any
 
 from predlang.analyses import flags
 from predlang.analyses.request import Conditions, Request, Timing
-from predlang.analyses.sweep import Solver
+from predlang.analyses.solver import Simulator, Solver
 from predlang.diagnostics import fault
 from predlang.model.model import Model
 
@@ -20,7 +20,7 @@ _VIEWS_OF = {
 }
 
 
-def run(model: Model, request: Request, timing: Timing) -> Solver:
+def run(model: Model, request: Request, timing: Timing) -> Simulator:
     match checked_view(model, request, each=timing.each or None):
         case "deterministic":
             from predlang.analyses.deterministic.trajectory import Trajectory
@@ -35,7 +35,7 @@ def run(model: Model, request: Request, timing: Timing) -> Solver:
     return Course(model, request, timing)
 
 
-def steady(model: Model, request: Request, conditions: Conditions) -> Solver:
+def steady(model: Model, request: Request, conditions: Conditions) -> Simulator:
     match checked_view(model, request, given=conditions.given):
         case "deterministic":
             from predlang.analyses.deterministic.long_run import LongRun

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from sympy import Expr
 
-from predlang.analyses.influence import behind
+from predlang.analyses.influence import affected
 from predlang.engines.roots import Floats
-from predlang.model.functions import TIME
+from predlang.model.functions import TIME, parts
 from predlang.model.model import Model
 from predlang.model.quantities import Variable
 from predlang.model.values import Values
@@ -23,9 +23,9 @@ class Formulas:
         self, model: Model, moving: Sequence[Variable], base: Values, results: Sequence[Expr]
     ) -> None:
         variables: list[Variable] = [*model.params, *model.states]
-        names = {x.name for x in moving}
+        changing = affected(model, [x.name for x in moving], ())
         self._checked = [
-            x for x in variables if behind(model, [x.symbol, x.low, x.high], names) & names
+            x for x in variables if not changing.isdisjoint(parts(x.symbol, x.low, x.high))
         ]
         formulas = {x.symbol: x.value for x in variables if x.name not in base.given}
         formulas |= {**model.formulas, **{x.symbol: window_formula(x) for x in model.windows}}

@@ -1,5 +1,6 @@
 """Which names a model's formulas rest on."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 
 from sympy import Expr
@@ -7,23 +8,46 @@ from sympy import Expr
 from predlang.model.functions import parts
 from predlang.model.model import Model
 from predlang.model.processes import ScheduledEvent
-from predlang.model.quantities import Definition, Table, Variable, Window
+from predlang.model.quantities import Definition, Quantity, Table, Variable, Window
 
 
 def behind(model: Model, roots: Iterable[Expr], given: Collection[str]) -> set[str]:
     """Through definitions, tables, starts and derived params, unless their value is `given`."""
     found, waiting = set[str](), list(roots)
     while waiting:
-        for name in {x.name for x in parts(waiting.pop()) if x.is_Symbol} - found:
+        for name in _names(waiting.pop()) - found:
             found.add(name)
-            match model.quantities.get(name):
-                case Variable(value=value) | Definition(value=value) if name not in given:
-                    waiting.append(value)
-                case Table(knots=knots, values=values):
-                    waiting += [*knots, *values]
-                case Window(period=period, opens=opens, closes=closes):
-                    waiting += [period, opens, closes]
+            waiting += _sources(model.quantities.get(name), given)
     return found
+
+
+def affected(model: Model, names: Iterable[str], given: Collection[str]) -> set[Expr]:
+    """These quantities, and all that they are behind."""
+    readers = defaultdict(list)
+    for quantity in model.quantities.values():
+        for name in _names(*_sources(quantity, given)):
+            readers[name].append(quantity.name)
+    found, waiting = set[str](), list(names)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += readers[name]
+    return {model.quantities[name].symbol for name in found}
+
+
+def _names(*formulas: Expr) -> set[str]:
+    return {x.name for x in parts(*formulas) if x.is_Symbol}
+
+
+def _sources(quantity: Quantity | None, given: Collection[str]) -> list[Expr]:
+    match quantity:
+        case Variable(value=value) | Definition(value=value) if quantity.name not in given:
+            return [value]
+        case Table(knots=knots, values=values):
+            return [*knots, *values]
+        case Window(period=period, opens=opens, closes=closes):
+            return [period, opens, closes]
+    return []
 
 
 def framework(model: Model) -> Iterator[Expr]:

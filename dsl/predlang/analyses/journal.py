@@ -1,6 +1,6 @@
 """The finished points of a long sweep, on disk, so that it can be resumed.
 
-The file has a line of JSON that names the request, and then one for each point.
+The file has a line of JSON that names the request, and then one for each outcome.
 """
 
 import contextlib
@@ -13,24 +13,27 @@ from typing import Any
 
 import numpy as np
 
+from predlang.analyses.solver import Outcome
 from predlang.analyses.table import Column, Role, Table
 from predlang.diagnostics import Diagnostic, Source, Span, fault
 
-FORMAT = 1
+FORMAT = 2
 _LONG = 1.0  # seconds; a quicker sweep leaves no file
 _BETWEEN_WRITES = 0.1  # seconds
+_FREE_CELLS, _CELLS_PER_SECOND = 200_000, 100_000  # beyond these, solving again beats writing
 
 
 class Journal:
     def __init__(self, path: Path, resumes: bool) -> None:
         self.path, self._heading = path, dict[str, Any]()
         self.seed: int | None = None
-        self.done: dict[int, Table] = {}
-        self._unwritten: list[tuple[int, Table]] = []
+        self.done: dict[int, Outcome] = {}  # by the number of its first point
+        self._unwritten: list[tuple[int, Outcome]] = []
+        self._began, self._cells = time.monotonic(), 0
         self._due = time.monotonic() + _LONG
         if resumes:
             self._read()
-        self.kept = len(self.done)  # points that are on disk
+        self.kept = sum(x.points for x in self.done.values())  # points that are on disk
 
     def _read(self) -> None:
         try:
@@ -42,8 +45,8 @@ class Journal:
         self._heading, self.seed = heading, heading.get("seed")
         for line in lines:
             with contextlib.suppress(ValueError, KeyError, TypeError):  # cut short, or damaged
-                number, table = json.loads(line)
-                self.done[number] = _table(table)
+                number, points, table = json.loads(line)
+                self.done[number] = Outcome(_table(table), points)
 
     def begin(self, request: str, seed: int | None) -> None:
         """`request` is a digest of all that decides the results, but for a seed that was drawn."""
@@ -52,11 +55,17 @@ class Journal:
             message = f"`{self.path}` is from another model, other flags or another version"
             raise fault("E701", message, hint="leave out --resume to start afresh")
         if self._heading:
-            logging.getLogger("predlang").info("resuming after %d finished points", len(self.done))
+            logging.getLogger("predlang").info("resuming after %d finished points", self.kept)
         self._heading = heading
 
-    def add(self, number: int, table: Table) -> None:
-        self._unwritten.append((number, table))
+    def add(self, number: int, outcome: Outcome) -> None:
+        if not isinstance(table := outcome.found, Table):
+            return
+        cells = self._cells + len(table) * len(table.columns)
+        allowed = _FREE_CELLS + _CELLS_PER_SECOND * (time.monotonic() - self._began)
+        if outcome.points == 1 or cells < allowed:
+            self._unwritten.append((number, outcome))
+            self._cells = cells
         if time.monotonic() > self._due:
             self.flush()
             self._due = time.monotonic() + _BETWEEN_WRITES
@@ -64,24 +73,25 @@ class Journal:
     def flush(self) -> None:
         """A folder that cannot be written to must not cost the sweep."""
         with contextlib.suppress(OSError):
-            lines = [x for pair in self._unwritten if (x := _line(*pair))]
+            lines = {x: one.points for at, one in self._unwritten if (x := _line(at, one))}
             self._unwritten.clear()
             if lines:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 with self.path.open("a" if self.kept else "w", encoding="utf-8") as file:
                     file.write("" if self.kept else json.dumps(self._heading))
                     file.writelines("\n" + line for line in lines)
-                self.kept += len(lines)
+                self.kept += sum(lines.values())
 
     def discard(self) -> None:
         with contextlib.suppress(OSError):
             self.path.unlink(missing_ok=True)
 
 
-def _line(number: int, table: Table) -> str | None:
+def _line(number: int, outcome: Outcome) -> str | None:
     """None for a result that is more than rows; it is computed again."""
+    assert isinstance(outcome.found, Table)
     try:
-        return json.dumps([number, _plain(table)])
+        return json.dumps([number, outcome.points, _plain(outcome.found)])
     except TypeError:
         return None
 

@@ -29,5 +29,10 @@ class Recipe:
         return compile_model(self.files, self.flags, self.comparing)
 
     @cached_property
+    def unchecked(self) -> Values:
+        """For a sweep, which may replace the very values that are wrong."""
+        return Values(self.model.quantities.__getitem__)
+
+    @cached_property
     def values(self) -> Values:
         return checked_values(self.model)

@@ -180,6 +180,11 @@ class Timetable:
         given = (self._model.clock.start, self._until, *self._listed)
         return [x for x in given if isinstance(x, Expr)]
 
+    @property
+    def end(self) -> Expr | None:
+        """The time of the only row, if one formula gives it."""
+        return self._until if self._timing.final and not self._listed else None
+
     def times(self, values: Values) -> tuple[float, list[float]]:
         """The start, and the times to report."""
         start = values(self._model.clock.start)

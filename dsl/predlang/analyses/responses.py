@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from predlang.analyses.request import Conditions, Request
-from predlang.analyses.sweep import Prepare, Solver
+from predlang.analyses.solver import Context, Prepare, Solver
 from predlang.analyses.table import Table
 from predlang.diagnostics import Diagnostic, PredError
 from predlang.engines.surface import Point, Surface
@@ -22,13 +22,18 @@ _Callback = ctypes.CFUNCTYPE(ctypes.c_double, *[ctypes.c_double] * (2 + MOST_INP
 
 def with_parts(prepare: Prepare, model: Model) -> Solver:
     outer, attach = plugged(model)
-    solver = prepare(outer)
+    return prepare(model) if outer is model else _WithParts(prepare(outer), attach)
 
-    def solve(values: Values, cancelled: threading.Event) -> Table:
-        responses = dict.fromkeys(attach(values))
-        values.attach = lambda varied: responses.update(dict.fromkeys(attach(varied)))
+
+class _WithParts(Solver):
+    def __init__(self, solver: Solver, attach: Callable[[Values], list["_Responses"]]) -> None:
+        self._solver, self._attach = solver, attach
+
+    def solve(self, values: Values, context: Context) -> Table:
+        responses = dict.fromkeys(self._attach(values))
+        values.attach = lambda varied: responses.update(dict.fromkeys(self._attach(varied)))
         try:
-            table = solver(values, cancelled)
+            table = self._solver.solve(values, context.local)
         except PredError as problem:
             causes = [
                 x.failure for x in responses if x.failure and problem.diagnostics[0].code == "E602"
@@ -39,8 +44,6 @@ def with_parts(prepare: Prepare, model: Model) -> Solver:
                 response.raise_any_interruption()
         table.notes += [note for response in responses for note in response.notes.values()]
         return table
-
-    return solver if outer is model else solve
 
 
 def plugged(model: Model) -> tuple[Model, Callable[[Values], list["_Responses"]]]:
@@ -132,7 +135,7 @@ class _Responses:
         values.known |= self._settings | inputs
         where = "in the steady part, with " + ", ".join(f"{x} = {y:g}" for x, y in inputs.items())
         try:
-            table = self._solver(values, threading.Event())
+            table = self._solver.solve(values, Context())
         except PredError as problem:
             self.failure = replace(problem.diagnostics[0], context=where)
             return [math.nan] * len(self.part.columns)

@@ -5,29 +5,24 @@ import copy
 import functools
 import itertools
 import logging
-import threading
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 
-from predlang.analyses import cluster
+from predlang.analyses import batches, cluster
 from predlang.analyses.axes import Axis
 from predlang.analyses.journal import Journal
-from predlang.analyses.numeric_sweep import at_once
 from predlang.analyses.recipe import Recipe
-from predlang.analyses.sweep_plan import Plan, Prepare, Solver, Task
+from predlang.analyses.solver import Context, Outcome, Points, Prepare, Solver
+from predlang.analyses.sweep_plan import Plan, Task, planned
+from predlang.analyses.sweep_table import joined
 from predlang.analyses.table import MOST_ROWS, Table
-from predlang.diagnostics import PredError, UsageError, fault
-from predlang.model.model import Model
-from predlang.model.values import Elsewhere, checked_values
+from predlang.diagnostics import PredError, fault
+from predlang.engines.roots import Floats
 from predlang.threads import in_order
-
-__all__ = ["Interrupted", "Prepare", "Solver", "sweep"]
 
 _TASKS_OF_A_CLUSTER = 400  # few enough that sending them costs little
 _PROGRESS = logging.getLogger("predlang.progress")
-
-Outcome = Table | PredError
 
 
 class Interrupted(KeyboardInterrupt):
@@ -43,94 +38,107 @@ def sweep(
     executor: Executor | None = None,
     journal: Callable[[], Journal] | None = None,
 ) -> Table:
-    """A solver that `spreads` its own work gets the executor, unless there are many points."""
+    crew = _Crew(prepare, jobs, executor)
     if not axes:
         model, values = recipe.model, copy.copy(recipe.values)
-        solver = prepare(model)
-        if executor and hasattr(solver, "spreads"):
-            values.elsewhere = cluster.for_one_point(executor, cluster.parcel(recipe, prepare), {})
-        table = solver(values, threading.Event())
+        table = prepare(model).solve(values, crew.context(recipe, {}))
         return replace(table, notes=[*model.warnings, *table.notes], title=model.title)
-    if not executor and (whole := at_once(recipe, axes, prepare)) is not None:
-        return whole
-    plan = Plan(recipe, axes, prepare)
-    tasks = [plan.task(point) for point in plan.points]
-    if all(isinstance(task, PredError) for task in tasks):
-        raise tasks[0]  # type: ignore[misc]
+    plan = planned(recipe, axes, prepare)
+    if all(isinstance(task, PredError) for task in plan.tasks):
+        raise plan.tasks[0]  # type: ignore[misc]
     outcomes: list[Outcome] = []
     try:
-        _gather(outcomes, tasks, _Crew(prepare, jobs, executor), journal and journal())
+        _gather(outcomes, plan, crew, journal and journal())
     except KeyboardInterrupt:
-        raise Interrupted(plan.joined(outcomes) if outcomes else None, len(outcomes)) from None
-    return plan.joined(outcomes)
+        finished = joined(plan, outcomes) if outcomes else None
+        raise Interrupted(finished, sum(x.points for x in outcomes)) from None
+    return joined(plan, outcomes)
 
 
-def _gather(
-    outcomes: list[Outcome], tasks: list[Task | PredError], crew: "_Crew", journal: Journal | None
-) -> None:
-    done, rows = journal.done if journal else {}, 0
-    open = [x for at, x in enumerate(tasks) if isinstance(x, Task) and at not in done]
+def _gather(outcomes: list[Outcome], plan: Plan, crew: "_Crew", journal: Journal | None) -> None:
+    known, open = _divided(plan.tasks, journal.done if journal else {})
+    at = rows = 0
     try:
         with contextlib.closing(crew.outcomes(open)) as fresh:
-            for at, task in enumerate(tasks):
-                found = (
-                    task if isinstance(task, PredError) else done[at] if at in done else next(fresh)
-                )
-                outcomes.append(found)
-                if journal and isinstance(found, Table) and at not in done:
-                    journal.add(at, found)
-                rows += len(found) if isinstance(found, Table) else 1
+            while at < plan.count:
+                outcomes.append(outcome := known.get(at) or next(fresh))
+                if journal and at not in known:
+                    journal.add(at, outcome)
+                at += outcome.points
+                rows += len(outcome.found) if isinstance(outcome.found, Table) else 1
                 if rows > MOST_ROWS:
                     raise fault("E106", f"the result has more than {MOST_ROWS} rows")
-                _PROGRESS.debug("points", extra={"share": len(outcomes) / len(tasks)})
+                _PROGRESS.debug("points", extra={"share": at / plan.count})
     except BaseException:
         if journal:
             journal.flush()
         raise
 
 
+def _divided(
+    tasks: list[Task | PredError], done: dict[int, Outcome]
+) -> tuple[dict[int, Outcome], list[Task]]:
+    """The outcomes that are known, by the number of their first point, and what is left to do."""
+    known, open, first = dict(done), [], 0
+    for task in tasks:
+        if isinstance(task, PredError):
+            known[first], first = Outcome(task), first + 1
+            continue
+        at, count = 0, len(task.points)
+        while at < count:
+            if first + at in done:
+                at += done[first + at].points
+                continue
+            end = next((x for x in range(at, count) if first + x in done), count) if done else count
+            open.append(task._replace(points=task.points[at:end]))
+            at = end
+        first += count
+    return known, open
+
+
 class _Crew:
     def __init__(self, prepare: Prepare, jobs: int | None, executor: Executor | None) -> None:
-        self._jobs, self._executor, self._cancelled = jobs, executor, threading.Event()
-        self._parcel = functools.cache(lambda recipe: cluster.parcel(recipe, prepare))
+        self._jobs, self._executor, self._context = jobs, executor, Context()
+        self._prepare = prepare
+
+    @functools.cached_property
+    def _parcel(self) -> Callable[[Recipe], bytes]:
+        return functools.cache(lambda recipe: cluster.parcel(recipe, self._prepare))
+
+    def context(self, recipe: Recipe, given: dict[str, float]) -> Context:
+        """For one point, whose solver may share out its own work."""
+        if self._executor is None:
+            return self._context
+        elsewhere = cluster.for_one_point(self._executor, self._parcel(recipe), given)
+        return replace(self._context, elsewhere=elsewhere)
 
     def outcomes(self, tasks: list[Task]) -> Generator[Outcome, None, None]:
-        if self._executor and not all(len(tasks) < getattr(x.solver, "spreads", 0) for x in tasks):
-            yield from self._sent(self._executor, tasks)
+        count = sum(len(x.points) for x in tasks)
+        if self._executor is None:
+            yield from batches.solved((x[1:] for x in tasks), self._jobs, self._context)
+        elif all(count < x.solver.shares_out_below for x in tasks):
+            singles = (x for task in tasks for x in _pieces(task, 1))
+            yield from in_order(self._shared_out, singles, self._jobs, self._context.cancelled)
         else:
-            yield from in_order(self._here, tasks, self._jobs, self._cancelled)
+            pieces = (x for task in tasks for x in _pieces(task, 1 + count // _TASKS_OF_A_CLUSTER))
+            calls = [
+                (self._parcel(recipe), _on_a_worker, (x.names, x.numbers))
+                for recipe, _, x in pieces
+            ]
+            yield from itertools.chain.from_iterable(cluster.results(self._executor, calls))
 
-    def _here(self, task: Task) -> Outcome:
-        elsewhere = None
-        if self._executor:
-            elsewhere = cluster.for_one_point(self._executor, self._parcel(task.recipe), task.given)
-        return _outcome(task.recipe.model, task.solver, task.given, self._cancelled, elsewhere)
-
-    def _sent(self, executor: Executor, tasks: list[Task]) -> Iterator[Outcome]:
-        size, calls = 1 + len(tasks) // _TASKS_OF_A_CLUSTER, []
-        for recipe, alike in itertools.groupby(tasks, lambda x: x.recipe):
-            given = [x.given for x in alike]
-            pieces = (given[at : at + size] for at in range(0, len(given), size))
-            calls += [(self._parcel(recipe), _outcomes, (x,)) for x in pieces]
-        return itertools.chain.from_iterable(cluster.results(executor, calls))
+    def _shared_out(self, task: Task) -> Outcome:
+        return task.solver.solve_many(task.points, self.context(task.recipe, task.points.given(0)))[
+            0
+        ]
 
 
-def _outcomes(model: Model, solver: Solver, points: list[dict[str, float]]) -> list[Outcome]:
-    return [_outcome(model, solver, given, threading.Event()) for given in points]
+def _pieces(task: Task, size: int) -> Iterator[Task]:
+    for first in range(0, len(task.points), size):
+        yield task._replace(points=task.points[first : first + size])
 
 
-def _outcome(
-    model: Model,
-    solver: Solver,
-    given: dict[str, float],
-    cancelled: threading.Event,
-    elsewhere: Elsewhere | None = None,
-) -> Outcome:
-    try:
-        values = checked_values(model, given)
-        values.elsewhere = elsewhere
-        return solver(values, cancelled)
-    except UsageError:
-        raise
-    except PredError as problem:
-        return problem
+def _on_a_worker(
+    recipe: Recipe, solver: Solver, names: tuple[str, ...], numbers: Floats
+) -> list[Outcome]:
+    return solver.solve_many(Points(recipe.model, recipe.unchecked, names, numbers), Context())

@@ -1,39 +1,100 @@
-"""The points of a sweep, the solver of each, and their results as one table."""
+"""The points of a sweep, and the solver of each."""
 
+import contextlib
 import functools
 import itertools
 import math
-import threading
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from predlang.analyses import flags
 from predlang.analyses.axes import MOST_POINTS, Axis, Formatted, Value, respelt
-from predlang.analyses.numeric_sweep import varied_column
 from predlang.analyses.recipe import Recipe
-from predlang.analyses.table import Column, Role, Table, own_name
+from predlang.analyses.solver import Points, Prepare, Solver
+from predlang.analyses.table import Column, Role
 from predlang.compiler.compose import Flag
-from predlang.diagnostics import ModelError, PredError, did_you_mean, fault, listed
+from predlang.diagnostics import Diagnostic, ModelError, PredError, did_you_mean, fault, listed
 from predlang.model.model import Model
-from predlang.model.quantities import Variable
+from predlang.model.quantities import State, Variable
 from predlang.model.values import Values
 
-Solver = Callable[[Values, threading.Event], Table]
-Prepare = Callable[[Model], Solver]
 Point = Mapping[str, Value]
 
 
 class Task(NamedTuple):
     recipe: Recipe
     solver: Solver
+    points: Points
+
+
+@dataclass(frozen=True)
+class Plan:
+    tasks: list[Task | PredError]  # an error stands for one point
+    varied: dict[str, Column]  # by the name that was given, with a cell for each point
+    choices: set[str]  # among those names
+    warnings: list[Diagnostic]
+    title: str
+
+    @property
+    def count(self) -> int:
+        return len(next(iter(self.varied.values())).values)
+
+
+def planned(recipe: Recipe, axes: list[Axis], prepare: Prepare) -> Plan:
+    """Points that differ only in numbers share one compiled model."""
+    with contextlib.suppress(PredError):
+        if plan := _of_plain_numbers(recipe, axes, prepare):
+            return plan
+    return _Planner(recipe, axes, prepare).plan()
+
+
+def _of_plain_numbers(recipe: Recipe, axes: list[Axis], prepare: Prepare) -> Plan | None:
+    """The usual sweep, with no work for each point. None if anything needs a closer look."""
+    rows = [axis.rows or () for axis in axes]
+    kinds = {*map(type, itertools.chain.from_iterable(itertools.chain(*rows)))}
+    if kinds != {float} or not 0 < math.prod(map(len, rows)) <= MOST_POINTS:
+        return None
+    model, names = recipe.model, [x.removesuffix(".start") for axis in axes for x in axis.names]
+    variables = [x for x in map(model.quantities.get, names) if _is_plain(x, model)]
+    if len({x.name for x in variables}) < len(names):
+        return None
+    picks = np.indices([*map(len, rows)]).reshape(len(rows), -1)
+    numbers = np.hstack([np.array(some)[at] for some, at in zip(rows, picks, strict=True)])
+    are_log = [axis.logarithmic for axis in axes for _ in axis.names]
+    varied = dict(
+        zip(names, map(_varied_column, names, variables, numbers.T, are_log), strict=True)
+    )
+    task = Task(recipe, prepare(model), Points(model, recipe.unchecked, tuple(names), numbers))
+    return Plan([task], varied, set(), [*model.warnings], model.title)
+
+
+def _is_plain(quantity: object, model: Model) -> TypeGuard[Variable]:
+    """Varying what an option has set may deserve a warning."""
+    if not isinstance(quantity, Variable) or quantity.integer or quantity.name in model.structural:
+        return False
+    declared, given = quantity.span, quantity.written.span
+    is_as_declared = given.source is declared.source and given.line == declared.line
+    return (is_as_declared or not model.choices) and not getattr(quantity, "labels", ())
+
+
+def _varied_column(name: str, variable: Variable, values: np.ndarray, is_log: bool) -> Column:
+    words, unit = variable.description, variable.unit.text
+    if isinstance(variable, State):
+        name, words = f"{name}.start", f"{words} at the start"
+    return Column(name, Role.VARIED, values, words, unit, is_log)
+
+
+class _Placed(NamedTuple):
+    recipe: Recipe
+    solver: Solver
     given: dict[str, float]
 
 
-class Plan:
-    """Points that differ only in numbers share one compiled model."""
+class _Planner:
+    """It takes each point for itself, since any may have other options, units or sizes."""
 
     def __init__(self, recipe: Recipe, axes: list[Axis], prepare: Prepare) -> None:
         self._prepare = prepare
@@ -71,7 +132,22 @@ class Plan:
         known = name in self._options or name.rpartition(".")[2] in self._options
         return known and isinstance(self.points[0][name], str)
 
-    def task(self, given_point: Mapping[str, Value | Formatted]) -> Task | PredError:
+    def plan(self) -> Plan:
+        tasks: list[Task | PredError] = []
+        placed = [*map(self._placed, self.points)]
+        for alike, group in itertools.groupby(placed, _likeness):
+            some = [*group]
+            if alike is None:
+                tasks += [x for x in some if isinstance(x, PredError)]
+            else:
+                recipe, solver, _ = alike
+                given = [x.given for x in some if isinstance(x, _Placed)]
+                tasks.append(Task(recipe, solver, Points.of(recipe.model, recipe.unchecked, given)))
+        warnings = [note for x, _ in self._variants.values() for note in x.model.warnings]
+        varied = {name: self._column(name) for name in self._names}
+        return Plan(tasks, varied, self._choices, warnings, self._title)
+
+    def _placed(self, given_point: Mapping[str, Value | Formatted]) -> _Placed | PredError:
         shown = {name: x.text if isinstance(x, Formatted) else x for name, x in given_point.items()}
         self._shown.append(shown)
         try:
@@ -90,7 +166,7 @@ class Plan:
                 elif not getattr(variable, "labels", ()):  # a formula, or a value with a unit
                     number = Values(model.quantities.__getitem__, given).of(variable.name)
                     self._shown[-1][name] = number / variable.unit.scale
-        return solver if isinstance(solver, PredError) else Task(recipe, solver, given)
+        return solver if isinstance(solver, PredError) else _Placed(recipe, solver, given)
 
     def _converted(self, given: Mapping[str, Value | Formatted], shown: Point) -> Point:
         """Percentages and durations, in the units that the options of this point declare."""
@@ -140,90 +216,15 @@ class Plan:
             ]
         return self._targets[model, name]
 
-    def joined(self, outcomes: list[Table | PredError]) -> Table:
-        """Of the first points, or of all."""
-        del self._shown[len(outcomes) :]
-        tables = [found if isinstance(found, Table) else Table([]) for found in outcomes]
-        sizes = [len(table) if table.columns else 1 for table in tables]
-        columns = self._columns(tables, sizes)
-        notes = [note for x, _ in self._variants.values() for note in x.model.warnings]
-        for point, found in zip(self._shown, outcomes, strict=True):
-            where = "with " + ", ".join(f"{name} = {_short(x)}" for name, x in point.items())
-            own = found.notes if isinstance(found, Table) else found.diagnostics
-            notes += [
-                replace(note, context=f"{note.context}; {where}".lstrip("; ")) for note in own
-            ]
-        errors = [x.diagnostics[0].message if isinstance(x, PredError) else None for x in outcomes]
-        if any(errors):
-            cells = np.repeat(np.array(errors, object), sizes)
-            for single in [x for x in columns if x.key == "error"]:  # of single rows
-                cells = np.where(cells.astype(bool), cells, single.values)
-            columns = [x for x in columns if x.key != "error"]
-            columns.append(Column(own_name("error", (x.name for x in columns)), Role.DETAIL, cells))
-        info = _merged([table.info for table in tables])
-        joined = Table(columns, info, list(dict.fromkeys(notes)), self._title)
-        if any(table.formulas for table in tables):
-            joined.formulas = [
-                x
-                for table, size in zip(tables, sizes, strict=True)
-                for x in table.formulas or [None] * size
-            ]
-        for key in dict.fromkeys(key for table in tables for key in table.extras):
-            extras = [table.extras.get(key, Table([])) for table in tables]
-            joined.extras[key] = Table(self._columns(extras, [*map(len, extras)]))
-        return joined
-
-    def _columns(self, tables: list[Table], sizes: list[int]) -> list[Column]:
-        columns = _stacked(tables, sizes)
-        leading = [self._leading(name, sizes, columns) for name in self._names]
-        return leading + [one for one in columns if one.name not in {x.name for x in leading}]
-
-    def _leading(self, name: str, sizes: list[int], others: list[Column]) -> Column:
+    def _column(self, name: str) -> Column:
         cells = [point[name] for point in self._shown]
-        is_text = any(isinstance(cell, str) for cell in cells)
-        values = np.repeat(np.array(cells, object if is_text else float), sizes)
-        if name in self._choices:
-            return Column(own_name(name, (column.name for column in others)), Role.VARIED, values)
+        values = np.array(cells, object if any(isinstance(x, str) for x in cells) else float)
         is_log = any(axis.logarithmic for axis in self._axes if name in axis.names)
-        for recipe, _ in self._variants.values():
+        for recipe, _ in () if name in self._choices else self._variants.values():
             for variable in self._variables(recipe.model, name):
-                return varied_column(name, variable, values, is_log)
+                return _varied_column(name, variable, values, is_log)
         return Column(name, Role.VARIED, values)
 
 
-def _short(value: Value) -> str:
-    return value if isinstance(value, str) else f"{value:g}"
-
-
-def _stacked(tables: list[Table], sizes: list[int]) -> list[Column]:
-    """Options may differ in their columns; what one lacks is left empty."""
-    by_name = [{column.name: column for column in table.columns} for table in tables]
-    order: list[str] = []
-    for names in dict.fromkeys(map(tuple, by_name)):
-        place = {name: at for at, name in enumerate(order)}
-        keyed, last = [(at, 0, name) for name, at in place.items()], -1
-        for position, name in enumerate(names, 1):
-            last = place.get(name, last)
-            keyed += [] if name in place else [(last, position, name)]
-        order = [name for *_, name in sorted(keyed)]
-    stacked = []
-    for name in order:
-        first = next(columns[name] for columns in by_name if name in columns)
-        pieces = [
-            columns[name].values
-            if name in columns
-            else np.full(size, None if first.is_text else np.nan)
-            for columns, size in zip(by_name, sizes, strict=True)
-        ]
-        stacked.append(replace(first, values=np.concatenate(pieces)))
-    return stacked
-
-
-def _merged(infos: list[dict[str, Any]]) -> dict[str, Any]:
-    """What all points share stands once; the rest is a list with an entry for each point."""
-    merged = {}
-    for key in dict.fromkeys(key for info in infos for key in info):
-        given = [info.get(key) for info in infos if info]
-        same = all(value == given[0] for value in given)
-        merged[key] = given[0] if same else [info.get(key) for info in infos]
-    return merged
+def _likeness(point: _Placed | PredError) -> tuple[Recipe, Solver, tuple[str, ...]] | None:
+    return None if isinstance(point, PredError) else (*point[:2], tuple(point.given))

@@ -12,7 +12,8 @@ from predlang.analyses.cluster import connected
 from predlang.analyses.recipe import Recipe
 from predlang.analyses.request import Request
 from predlang.analyses.responses import with_parts
-from predlang.analyses.sweep import Interrupted, Prepare, sweep
+from predlang.analyses.solver import Prepare
+from predlang.analyses.sweep import Interrupted, sweep
 from predlang.analyses.table import Table, Unfinished
 from predlang.api.options import Options, changed
 from predlang.api.result import PLOT_EXTENSIONS, Result, chosen_format

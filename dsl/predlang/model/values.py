@@ -4,8 +4,7 @@ import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from sympy import Expr, oo
 
@@ -19,9 +18,6 @@ from predlang.model.quantities import Definition, Param, Quantity, State, Table,
 _ROUNDING = 1e-12
 _LONGEST_RECURSION = 10
 _number = functools.lru_cache(maxsize=4096)(as_float)
-
-# Calls a method of the solver in other processes: with these values, and then each task's.
-Elsewhere = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[Any]]
 
 
 class _PutOff(Exception):
@@ -39,7 +35,6 @@ class Values:
         self.known = {name: value * find(name).unit.scale for name, value in self.given.items()}
         self.kept: list[object] = []  # what the addresses among the known values point to
         self.attach: Callable[[Values], object] = lambda _: None  # gives them those addresses
-        self.elsewhere: Elsewhere | None = None
         self._tables: dict[str, tuple[bool, list[float], list[float]]] = {}
 
     def __copy__(self) -> "Values":

@@ -56,6 +56,20 @@ class Code:
     def select(self, flag: Value, yes: Value, no: Value) -> Value:
         return yes if yes == no else self.add(f"select i1 {flag}, double {yes}, double {no}")
 
+    def most(self, *values: Value) -> Value:
+        """The last wins if one of them is undefined."""
+        return self._best("ogt", values)
+
+    def least(self, *values: Value) -> Value:
+        return self._best("olt", values)
+
+    def _best(self, relation: str, values: tuple[Value, ...]) -> Value:
+        if len(values) == 1:
+            return values[0]
+        half = len(values) // 2
+        a, b = self._best(relation, values[:half]), self._best(relation, values[half:])
+        return self.select(self.test(relation, a, b), a, b)
+
     def unless_undefined(self, probe: Value, value: Value, other: Value = ZERO) -> Value:
         return self.select(self.test("uno", probe, other), NAN, value)
 

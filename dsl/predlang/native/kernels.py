@@ -17,7 +17,7 @@ from predlang.native.layout import Layout
 Floats = NDArray[np.floating[Any]]
 
 _CHUNK = 200  # results in one function; LLVM's time grows faster than a function's length
-_ARGUMENTS = "double %t, ptr noalias %y, ptr noalias %p, ptr noalias %out"
+ARGUMENTS = "double %t, ptr noalias %y, ptr noalias %p, ptr noalias %out"
 _FOR_EACH_ROW = """\
 define void @for_each_row(ptr %kernel, double %t, ptr %y, ptr %p, ptr %out,
                           i64 %rows, i64 %y_width, i64 %out_width) {
@@ -97,7 +97,7 @@ class Module:
                 code.store("%out", at, emit(result))
             if code is not whole:
                 whole.lines.append(
-                    f"call void @{self._add(code)}({_ARGUMENTS.replace(' noalias', '')})"
+                    f"call void @{self._add(code)}({ARGUMENTS.replace(' noalias', '')})"
                 )
         return Kernel(self, self._add(whole), len(results))
 
@@ -118,5 +118,5 @@ class Module:
 
     def _add(self, code: Code) -> str:
         name = f"kernel{len(self._functions)}"
-        self._functions.append(code.text(f"void @{name}({_ARGUMENTS})", "ret void"))
+        self._functions.append(code.text(f"void @{name}({ARGUMENTS})", "ret void"))
         return name

@@ -16,8 +16,10 @@ from sympy.core.relational import Relational
 from predlang.model.functions import TIME, Lookup, indicator
 from predlang.model.quantities import Table
 from predlang.views.deterministic import Edge
-from predlang.views.forms import Blend, Nudged, Past, Piece, Positive, level_symbols
+from predlang.views.forms import Blend, Nudged, Past, Piece, Positive, Rate, level_symbols
 from predlang.views.ties import tie
+
+_TIMED, _STATEFUL = 1, 2  # bits for what an expression follows continuously
 
 
 @dataclass
@@ -26,6 +28,7 @@ class Switch:
     argument: Expr
     number: int
     jumps: bool = False  # formulas jump here; otherwise they only bend
+    compared: bool = False  # a condition reads it, so it has an edge for rows to lie on
     rare: bool = False  # worth a look only at the ends of steps
     table: Table | None = None
     edge: Edge | None = None
@@ -50,8 +53,7 @@ class Switchboard:
         self._tables = {table.symbol: table for table in tables}
         self._switches: dict[tuple[object, Expr], Switch] = {}
         self._done: dict[Expr, Expr] = {}
-        # What an expression follows continuously: 1 for time, 2 for a state, 3 for both.
-        self._follows: dict[Expr, int] = {TIME: 1} | dict.fromkeys(moving, 2)
+        self._follows: dict[Expr, int] = {TIME: _TIMED} | dict.fromkeys(moving, _STATEFUL)
         self.growing = True  # if not, only the switches found so far are used
 
     @property
@@ -75,7 +77,36 @@ class Switchboard:
             self._done[edge.gate] = switch.level
 
     def follows_state(self, switch: Switch) -> bool:
-        return self._follow(switch.argument) > 1
+        return self._follow(switch.argument) >= _STATEFUL
+
+    def is_line(self, switch: Switch) -> bool:
+        """Whether its argument is a straight line in time, while all levels are held."""
+        is_timed = switch.kind != "past" and self._follow(switch.argument) == _TIMED
+        return is_timed and self._is_line(switch.argument)
+
+    def _is_line(self, expr: Expr) -> bool:
+        inner = [self.formulas[expr]] if expr in self.formulas else expr.args
+        timed = [part for part in inner if self._follow(part)]
+        is_linear = expr.is_Add or expr.is_Symbol or isinstance(expr, Nudged | Rate | Blend | Piece)
+        if timed and not (is_linear or (expr.is_Mul and len(timed) == 1)):
+            return False
+        return all(map(self._is_line, timed))
+
+    def is_searched(self, switch: Switch) -> bool:
+        """Whether its argument moves, and only a search can find when it crosses."""
+        return bool(self._follow(switch.argument)) and not self.is_line(switch)
+
+    def is_corner(self, switch: Switch) -> bool:
+        """Whether the formulas only bend there, as the states alone decide."""
+        is_bend = switch.kind == "sign" and not (switch.jumps or switch.compared or switch.rare)
+        return is_bend and self._follow(switch.argument) == _STATEFUL
+
+    @property
+    def formulas_with_corners(self) -> dict[Expr, Expr]:
+        """They read the side of each corner from its argument, not from a level that is held."""
+        corners = [*filter(self.is_corner, self.switches)]
+        levels = {x.level: Positive(x.argument) for x in corners}
+        return self.formulas | levels | {x.loose_level: 1 - Positive(-x.argument) for x in corners}
 
     def smooth(self, expr: Expr) -> Expr:
         if expr not in self._done:
@@ -149,13 +180,14 @@ class Switchboard:
         weights = {">": above, ">=": not_below, "<": 1 - not_below, "<=": 1 - above}
         return (weights | {"==": equal, "!=": 1 - equal})[relation.rel_op]
 
-    def _sides(self, x: Expr, jumps: bool, slack: Expr = sympy.S.Zero) -> tuple[Expr, Expr]:
-        """The weights of x > 0 and of x >= 0. A state that no switch watches gets the slack."""
+    def _sides(self, x: Expr, jumps: bool, slack: Expr | None = None) -> tuple[Expr, Expr]:
+        """The weights of x > 0 and of x >= 0. A comparison that no switch watches has a slack."""
         flipped = x.could_extract_minus_sign()
         switch = self._switch("sign", -x if flipped else x, jumps) if self._follow(x) else None
         if switch is None:
-            slack = slack if self._follow(x) > 1 else sympy.S.Zero
+            slack = slack if slack is not None and self._follow(x) >= _STATEFUL else sympy.S.Zero
             return Positive(x - slack), 1 - Positive(-x - slack)
+        switch.compared |= slack is not None
         levels = switch.level, switch.loose_level
         return (1 - levels[1], 1 - levels[0]) if flipped else levels
 
@@ -175,7 +207,7 @@ class Switchboard:
     def _follow(self, expr: Expr) -> int:
         if expr not in self._follows:
             inner = [self.formulas[expr]] if expr in self.formulas else expr.args
-            self._follows[expr] = 2 * isinstance(expr, Past)
+            self._follows[expr] = _STATEFUL * isinstance(expr, Past)
             for part in inner:
                 self._follows[expr] |= self._follow(part)
         return self._follows[expr]

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import threading
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +17,7 @@ from predlang.analyses.approx.proportional import frozen, proportional
 from predlang.analyses.approx.validity import relative_error, valid_ranges
 from predlang.analyses.axes import axes
 from predlang.analyses.request import Conditions, Request, expression
-from predlang.analyses.sweep import Solver
+from predlang.analyses.solver import Context, Solver
 from predlang.analyses.table import Column, Role, Table, column_for
 from predlang.diagnostics import Diagnostic, PredError, did_you_mean, fault
 from predlang.model.model import Model
@@ -52,7 +51,7 @@ class Over:
     logarithmic: bool
 
 
-class Approximations:
+class Approximations(Solver):
     def __init__(
         self,
         model: Model,
@@ -76,8 +75,8 @@ class Approximations:
         self._request = replace(request, view=view, columns=[self.output.name])
         self._solvers: dict[int | None, Solver] = {}
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
-        return _Run(self, values, cancelled).table()
+    def solve(self, values: Values, context: Context) -> Table:
+        return _Run(self, values, context).table()
 
     def solver(self, window: int | None) -> Solver:
         """For the full model, or for the model with its window held at 0 or 1."""
@@ -90,8 +89,8 @@ class Approximations:
 class _Run:
     """The work for one set of values. `x` is a value of the --over param, or None for its own."""
 
-    def __init__(self, job: Approximations, values: Values, cancelled: threading.Event) -> None:
-        self._job, self._values, self._cancelled = job, values, cancelled
+    def __init__(self, job: Approximations, values: Values, context: Context) -> None:
+        self._job, self._values, self._context = job, values, context
         self._model, self._output, self._over = job.model, job.output, job.over
         self._notes: list[Diagnostic] = []
         self._point = functools.cache(lambda x: Point(self._model, self._values_at(x)))
@@ -128,7 +127,7 @@ class _Run:
         return checked_values(self._model, given)
 
     def _long_run(self, x: float | None, window: int | None = None) -> float:
-        table = self._job.solver(window)(self._values_at(x), self._cancelled)
+        table = self._job.solver(window).solve(self._values_at(x), self._context.local)
         self._notes += table.notes
         (column,) = (one for one in table.columns if one.name == self._output.name)
         return float(column.values[0]) * self._output.unit.scale

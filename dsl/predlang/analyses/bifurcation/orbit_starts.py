@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 from sympy import Expr
@@ -27,7 +26,6 @@ from predlang.engines.ode.returns import Returns
 from predlang.engines.ode.trace import Trace
 from predlang.engines.roots import Floats, root_near
 from predlang.model.values import Values
-from predlang.native.translator import Records
 from predlang.views.rest import Rest
 
 _SETTLING_STEPS, _MOST_LAPS, _TRIES = 5000, 8, 4
@@ -58,14 +56,11 @@ class OrbitStarts:
         """Without one-off and triggered events."""
         start = values(self._program.model.clock.start)
         outset = Outset(declared_start(self._program.ode, values))
-        problem = self._program.problem(values, outset, start, start + 1, {})
-        beats, events = problem.beats.array, problem.events.copy()
-        is_kept = (beats["period"] < np.inf) & (beats["last"] == np.inf) & bool(self._clockwork)
-        events.array["triggered"] = False
-        problem, period = (
-            replace(problem, beats=Records(ws.Beat, beats[is_kept]), events=events),
-            None,
-        )
+        problem = self._program.problem(values, outset, start, start + 1)
+        beats, period = problem["beats"].reshape(-1, 3).copy(), None
+        firsts, periods, lasts = beats.T
+        firsts[~((periods < np.inf) & (lasts == np.inf) & bool(self._clockwork))] = np.inf
+        problem = problem.changed(beats=beats.ravel()).with_events(triggered=False)
         if self._clockwork:
             forcing = self._clockwork.forcing(problem, start)
             # At an end of its range, a window may be always open, and so give no period.
@@ -74,7 +69,7 @@ class OrbitStarts:
         return stepper_for(self._program, problem, period, start)
 
     def _require_a_period(self, stepper: Stepper) -> None:
-        period, x = stepper.period or np.nan, np.minimum(self._scale, stepper.row(ws.HIGH))
+        period, x = stepper.period or np.nan, np.minimum(self._scale, stepper["high"])
         if np.isfinite(period):
             begins = stepper.origin + np.array([0, 11]) * period
             now, later = stepper.ends(np.array([x, x]), begins, period)
@@ -107,7 +102,7 @@ class OrbitStarts:
     ) -> Iterator[Start]:
         """What runs reach from the declared start and from `near`; under forcing, all else too."""
         stepper = self._stepper(controls.values(params))
-        for x in (stepper.row(ws.Y), *near):
+        for x in (stepper["start"], *near):
             if found := self._settled(stepper, x):
                 yield from self._polished(controls, params, *found)
         if stepper.period:
@@ -168,7 +163,7 @@ class OrbitStarts:
 def _drift(stepper: Stepper, frame: Frame, z: Floats) -> Floats:
     x = frame.variables(z)
     moves = frame.coordinates(stepper.ends(x, stepper.origin, stepper.period or 0.0)) - z
-    return np.hstack([moves, (x - stepper.row(ws.Y)) / frame.scale @ frame.totals.T])
+    return np.hstack([moves, (x - stepper["start"]) / frame.scale @ frame.totals.T])
 
 
 def _may_reach_zero(search: Search) -> np.ndarray:

@@ -11,6 +11,7 @@ from predlang.analyses.bifurcation.diagram import say_meanwhile
 from predlang.analyses.bifurcation.family import Row
 from predlang.analyses.deterministic.long_run import LongRun
 from predlang.analyses.request import Conditions, Request
+from predlang.analyses.solver import Context
 from predlang.diagnostics import Diagnostic, PredError
 from predlang.model.model import Model
 from predlang.threads import in_order
@@ -70,7 +71,7 @@ class Simulation:
         params, regime = np.array([value]), "failed"
         for run in self._runs:
             try:
-                table = run(controls.base.varied(controls.given(params)), cancelled)
+                table = run.solve(controls.base.varied(controls.given(params)), Context(cancelled))
             except PredError:
                 continue
             regime, period = (column.values[0] for column in table.columns[:2])

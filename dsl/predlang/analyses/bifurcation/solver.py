@@ -20,6 +20,7 @@ from predlang.analyses.bifurcation.simulated import Simulation
 from predlang.analyses.equilibria.forcing import forcing, ignored_events
 from predlang.analyses.equilibria.survey import Survey
 from predlang.analyses.request import Request
+from predlang.analyses.solver import Context, Solver
 from predlang.analyses.table import Table, salvaging
 from predlang.diagnostics import Diagnostic, fault
 from predlang.engines.roots import Floats
@@ -38,7 +39,7 @@ class Question:
     cycles: bool = False
 
 
-class Bifurcation:
+class Bifurcation(Solver):
     def __init__(self, model: Model, request: Request, question: Question) -> None:
         self._model, self._request, self._wants_cycles = model, request, question.cycles
         self._ranges = [range_in(model, question.along, "along")]
@@ -53,7 +54,8 @@ class Bifurcation:
         self._has_lags = self._survey.system(None).linearisation.has_lags
         self._program = functools.cache(lambda: orbit_program(self._survey.rest, report))
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
+    def solve(self, values: Values, context: Context) -> Table:
+        cancelled = context.cancelled
         controls = self._controls(values)
         with np.errstate(all="ignore"):
             is_forced = forcing(self._survey.rest, controls.middle) is not None

@@ -8,8 +8,7 @@ from predlang.analyses.deterministic.program import OdeProgram
 from predlang.analyses.wording import moment, situation, value_of
 from predlang.diagnostics import CalculationError, Diagnostic, Span
 from predlang.engines.ode import workspace as ws
-from predlang.engines.ode.solve import Solution
-from predlang.engines.ode.workspace import Status
+from predlang.engines.ode.workspace import Status, Workspace
 from predlang.model.functions import parts, rate_of
 from predlang.model.processes import Equation, Flow, Process, RandomEvent
 from predlang.model.quantities import State
@@ -19,9 +18,9 @@ _HUGE = 1e150
 
 
 class Findings:
-    def __init__(self, program: OdeProgram, solution: Solution) -> None:
-        self._program, self._solution, self._model = program, solution, program.model
-        self._run, self._y = solution.run, solution.state
+    def __init__(self, program: OdeProgram, w: Workspace) -> None:
+        self._program, self._w, self._model = program, w, program.model
+        self._run, self._y = w.run, w.vectors[ws.Y]
         self._when = moment(self._model, self._run.t)
 
     def notes(self) -> list[Diagnostic]:
@@ -40,7 +39,7 @@ class Findings:
         status, culprit = self._run.status, int(self._run.culprit)
         if status not in (Status.STALLED, Status.UNDEFINED) or self._broken_rule():
             return False
-        is_at_peak = abs(self._y[culprit]) >= self._solution.workspace.vectors[ws.PEAK, culprit]
+        is_at_peak = abs(self._y[culprit]) >= self._w.vectors[ws.PEAK, culprit]
         return np.abs(self._y).max() > _HUGE or (
             status == Status.STALLED and is_at_peak and abs(self._y[culprit]) > 1e6
         )
@@ -109,7 +108,7 @@ class Findings:
         ]
 
     def _values(self, expressions: list[Expr], ahead: bool = False) -> list[float]:
-        w, t, y = self._solution.workspace, self._run.t, self._y
+        w, t, y = self._w, self._run.t, self._y
         if ahead:
             step = 4 * (self._run.t_next - t)
             t, y = t + step, y + step * np.nan_to_num(w.vectors[0])
@@ -120,7 +119,7 @@ class Findings:
         sizes = np.nan_to_num(np.abs(self._values([rate for _, rate in movers])), nan=np.inf)
         span = movers[int(np.argmax(sizes))][0].span if movers else None
         name = self._name(variable)
-        if abs(self._y[variable]) >= self._solution.workspace.vectors[ws.PEAK, variable]:
+        if abs(self._y[variable]) >= self._w.vectors[ws.PEAK, variable]:
             return "E601", f"`{name}` blows up at {self._when}", span
         return "E601", f"the rate of change of `{name}` blows up at {self._when}", span
 
@@ -151,7 +150,7 @@ class Findings:
         return f", because `{faulty[-1]}` is", self._model.quantities[faulty[-1].name].span
 
     def _out_of_range(self, variable: int) -> tuple[str, str, Span | None]:
-        state, v = self._model.states[variable], self._solution.workspace.vectors
+        state, v = self._model.states[variable], self._w.vectors
         low, high = (v[end, variable] / state.unit.scale for end in (ws.LOW, ws.HIGH))
         pushers = [
             process for process, _ in self._movers(variable) if not isinstance(process, Flow)
@@ -162,7 +161,7 @@ class Findings:
         return "E603", message, pushers[0].span if pushers else state.span
 
     def _bad_action(self, number: int) -> tuple[str, str, Span | None]:
-        event, v = self._program.ode.interruptions[number].event, self._solution.workspace.vectors
+        event, v = self._program.ode.interruptions[number].event, self._w.vectors
         at = int(np.argmin(np.isfinite(self._y) & (v[ws.LOW] <= self._y) & (self._y <= v[ws.HIGH])))
         state = self._owner(at)
         value = self._program.states_of(self._y)[self._model.states.index(state)]

@@ -9,9 +9,8 @@ from sympy import Expr
 from predlang.analyses.deterministic.program import OdeProgram
 from predlang.engines.markov.rules import Fault
 from predlang.engines.markov.timeline import Beat, Schedule, Window
+from predlang.engines.ode.problem import Problem
 from predlang.engines.ode.regime import HORIZON, Forcing
-from predlang.engines.ode.solve import Problem
-from predlang.engines.ode.workspace import Y
 from predlang.engines.roots import Floats
 from predlang.model.functions import TIME, Lag, parts
 from predlang.native.kernels import Kernel
@@ -38,11 +37,12 @@ class Clockwork:
         self._lap_counts = program.kernel(laps) if laps else None
 
     def forcing(self, problem: Problem, start: float) -> Forcing:
-        windows = [Window(*x) for x in problem.windows.array.tolist()]
+        windows = [Window(*x) for x in problem["windows"].reshape(-1, 3).tolist()]
         windows = [x for x in windows if 0 < x.length < x.period]
-        beats = [Beat(x[0], x[1], x[2], 0) for x in problem.beats.array.tolist()]
+        beats = [Beat(x[0], x[1], x[2], 0) for x in problem["beats"].reshape(-1, 3).tolist()]
+        beats = [x for x in beats if x.first < np.inf]
         waves = [Window(period, 0, period / 2) for period in self._periods(problem, start)]
-        schedule = Schedule(start, problem.inputs, 0, windows + waves, beats, None, False)
+        schedule = Schedule(start, problem["inputs"], 0, windows + waves, beats, None, False)
         scheduled = [x.period for x in windows] + [x.period for x in beats if x.is_endless]
         try:
             period = schedule.period
@@ -76,7 +76,7 @@ class Clockwork:
         if not self._lap_counts:
             return []
         offsets = np.array([0, 1000, 2.0**40])
-        y, inputs = problem.rows[Y], problem.inputs
+        y, inputs = problem["start"], problem["inputs"]
         counts = np.array([self._lap_counts(start + x, y, inputs) for x in offsets])
         near, far = np.abs(counts[1:] - counts[0]) / offsets[1:, None]
         is_even = np.isclose(near, far, 1e-6, 0) & (far > 0) & (far < np.inf)
@@ -92,12 +92,12 @@ class Clockwork:
 
     def _changes(self, problem: Problem, times: Floats) -> Iterator[np.ndarray]:
         def columns(kernel: Kernel | None) -> Floats:
-            rows = [kernel(t, problem.rows[Y], problem.inputs) for t in times] if kernel else []
+            rows = [kernel(t, problem["start"], problem["inputs"]) for t in times] if kernel else []
             return np.array(rows).T
 
-        switches = problem.switches.array[self._thresholds]
+        switches = problem.template.switches.array[self._thresholds]
         for switch, found in zip(switches, columns(self._arguments), strict=True):
-            knots = problem.inputs[switch["first_knot"] :][: switch["knots"]]
+            knots = problem["inputs"][switch["first_knot"] :][: switch["knots"]]
             yield np.diff(np.searchsorted(knots if len(knots) else [0], found)) != 0
         for widths in columns(self._pulses):  # they fall until the pulse, and rise after it
             yield np.append(False, np.diff(widths)[:-1] < 0)

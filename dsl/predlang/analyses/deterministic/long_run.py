@@ -1,6 +1,5 @@
 """`steady` in the deterministic view."""
 
-import threading
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -10,20 +9,23 @@ import sympy
 from predlang.analyses.deterministic.faults import Findings
 from predlang.analyses.deterministic.forcing import Clockwork
 from predlang.analyses.deterministic.outset import Outset
-from predlang.analyses.deterministic.solver import OdeSolver
+from predlang.analyses.deterministic.solver import OdeSimulator
 from predlang.analyses.phases import Phases
 from predlang.analyses.request import Conditions, Request
+from predlang.analyses.solver import Context
 from predlang.analyses.table import Column, Role, Table, column_for, own_name
 from predlang.analyses.wording import moment
 from predlang.diagnostics import Diagnostic
+from predlang.engines.ode.problem import Problem
 from predlang.engines.ode.regime import HORIZON, Forcing, Regime, Watcher
-from predlang.engines.ode.solve import Problem, Solution
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.ode.solve import Solution
 from predlang.engines.ode.trace import Trace
-from predlang.engines.ode.workspace import HIGH, LOW, TINY, Status
+from predlang.engines.ode.workspace import TINY, Run, Status
+from predlang.engines.roots import Floats
 from predlang.model.functions import TIME
 from predlang.model.model import Model
 from predlang.model.values import Values
+from predlang.native.translator import Records
 from predlang.views.deterministic import counts_in_use
 
 _REMARKS = {
@@ -32,7 +34,7 @@ _REMARKS = {
 }
 
 
-class LongRun(OdeSolver):
+class LongRun(OdeSimulator):
     """The columns of a trace are the states, and then what is reported."""
 
     def __init__(self, model: Model, request: Request, conditions: Conditions) -> None:
@@ -48,13 +50,13 @@ class LongRun(OdeSolver):
         super().__init__(model, request, self._columns, watches_report=True)
         self._clockwork = Clockwork(self._program)
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
+    def solve(self, values: Values, context: Context) -> Table:
         start = values(self._model.clock.start)
         problem, notes = self._problem(values, start, start + HORIZON)
         with np.errstate(all="ignore"):
             forcing = self._clockwork.forcing(problem, start)
             phases = self._phases.within(forcing.period, values)
-            solution, regime = self._followed(problem, forcing, values, cancelled)
+            solution, regime = self._followed(problem, forcing, values, context)
             readings = self._readings(regime, solution, forcing, phases)
             length = _length(regime, forcing)
             multipliers = self._multipliers(problem, solution, length, forcing)
@@ -69,7 +71,8 @@ class LongRun(OdeSolver):
         ]
         table = Table(
             columns,
-            self._info(solution) | {"followed_until": float(solution.run.t)},
+            self._info(Records(Run, solution.outcome.array))
+            | {"followed_until": float(solution.run.t)},
             [*notes, *self._notes(regime, solution, readings[0])],
         )
         if len(multipliers):
@@ -79,24 +82,24 @@ class LongRun(OdeSolver):
         return table
 
     def _followed(
-        self, problem: Problem, forcing: Forcing, values: Values, cancelled: threading.Event
+        self, problem: Problem, forcing: Forcing, values: Values, context: Context
     ) -> tuple[Solution, Regime]:
         def restart(states: Floats) -> Solution:
             program, start = self._program, forcing.quiet_after
-            y = np.clip(program.spread(states[None])[0], problem.rows[LOW], problem.rows[HIGH])
+            y = np.clip(program.spread(states[None])[0], problem["low"], problem["high"])
             outset = Outset(dict(zip(program.ode.variables, y, strict=True)))
-            fresh = program.problem(values, outset, start, start + HORIZON, self._tolerances)
-            return Solution(fresh, cancelled, forgets=False)
+            fresh = program.problem(values, outset, start, start + HORIZON)
+            return Solution(fresh.set(**self._tolerances, forgets=False), context.cancelled)
 
         for forgets in (True, False):  # a lag may suddenly reach further back than any before it
-            solution = Solution(problem, cancelled, forgets)
+            solution = Solution(problem.set(forgets=forgets), context.cancelled)
             watcher = Watcher(solution, len(self._model.states), forcing, restart)
-            regime = watcher.regime(problem.width)
+            regime = watcher.regime(problem.system.width)
             if solution.run.status != Status.FORGOTTEN:
                 break
         if regime:
             return solution, regime
-        findings = Findings(self._program, solution)
+        findings = Findings(self._program, solution.workspace)
         if findings.has_blown_up:
             return solution, Regime("diverges")
         findings.raise_any_fault()
@@ -169,7 +172,7 @@ class LongRun(OdeSolver):
             yield Diagnostic("W601", message, state.span if state else None, hint)
         if regime.name == "diverges" or (regime.name == "undecided" and not regime.trace):
             return
-        yield from Findings(self._program, solution).notes()
+        yield from Findings(self._program, solution.workspace).notes()
         if regime.name in _REMARKS:
             yield Diagnostic("W601", _REMARKS[regime.name].format(until))
         for quantity, counts, values in zip(self._reported, self._counts, means.T, strict=True):

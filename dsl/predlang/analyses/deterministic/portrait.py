@@ -1,7 +1,6 @@
 """`phase`: a trajectory in a plane, with equilibria, and with nullclines where a plane has them."""
 
 import logging
-import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
@@ -15,6 +14,7 @@ from predlang.analyses.deterministic.trajectory import Trajectory
 from predlang.analyses.equilibria.forcing import forcing
 from predlang.analyses.equilibria.survey import Equilibrium, Survey
 from predlang.analyses.request import Request, Timing
+from predlang.analyses.solver import Context, Solver
 from predlang.analyses.table import Column, Role, Table, own_name
 from predlang.diagnostics import Diagnostic, ModelError, fault
 from predlang.engines.roots import Floats
@@ -33,7 +33,7 @@ class _Piece:
     is_stable: bool | None = None
 
 
-class Portrait:
+class Portrait(Solver):
     def __init__(self, model: Model, request: Request, axes: flags.Texts, timing: Timing) -> None:
         if request.columns:
             raise fault("E701", "--columns does not go with `phase`", hint="use --axes")
@@ -48,8 +48,8 @@ class Portrait:
         report = [x if counts.isdisjoint(model.parts(x)) else sympy.nan for x in names]
         self._survey = Survey(Ode(model), report)
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
-        run = self._run(values, cancelled)
+    def solve(self, values: Values, context: Context) -> Table:
+        run = self._run.solve(values, context)
         time, x, y = run.columns
         pieces = [_Piece("trajectory", np.column_stack([x.values, y.values]), time.values)]
         found, notes = self._equilibria(values)

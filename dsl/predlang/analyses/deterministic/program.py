@@ -1,19 +1,22 @@
 """The deterministic view of one model, compiled for the ODE solver."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from sympy import Expr
 
 from predlang.analyses.deterministic.outset import Outset
+from predlang.analyses.deterministic.own_stepper import OwnStepper
 from predlang.analyses.deterministic.past import Stages, rules
+from predlang.analyses.request import DEFAULT_RTOL
+from predlang.engines.ode import jacobian
 from predlang.engines.ode import workspace as ws
-from predlang.engines.ode.jacobian import Jacobian
-from predlang.engines.ode.solve import Problem
+from predlang.engines.ode.problem import Problem, System, Template
+from predlang.engines.roots import Floats
 from predlang.model.functions import TIME, parts
-from predlang.model.processes import TriggeredEvent
+from predlang.model.processes import Beat, TriggeredEvent
 from predlang.model.values import Values
 from predlang.native.derivatives import Magnitude, Tangent
 from predlang.native.kernels import Kernel, Module
@@ -27,6 +30,7 @@ from predlang.views.switches import Switchboard
 
 _KINDS = {"sign": ws.SIGN, "floor": ws.FLOOR, "table": ws.TABLE, "gate": ws.GATE, "fence": ws.FENCE}
 _KINDS |= {"rule": ws.RULE, "past": ws.PAST}
+_FIRST_STEP = 1e-4
 
 
 class OdeProgram:
@@ -62,7 +66,7 @@ class OdeProgram:
         self.layout = Layout(model, [*map(start_of, model.states), READER, STORE, *levels])
         self._position = {name: at for at, name in enumerate(ode.variables)}
         module, watched = Module(ode.variables, self.layout), [x.argument for x in self.switches]
-        self._records = records = self._switch_records()
+        records = self._switch_records()
         may_slide = any(records.array["jumps"] & (records.array["kind"] < ws.GATE))
         self.peaks = self._peaks([*self._slopes, *signals, *watched, *(report * watches_report)])
         self.kernels = {
@@ -75,20 +79,58 @@ class OdeProgram:
             ),
             "tangents": module.formulas(watched if may_slide else [], board.formulas, Tangent),
             "conditions": module.formulas(conditions, board.formulas),
-            "report": module.formulas(report, board.formulas),
+            "report": module.formulas(report, board.formulas_with_corners),
         }
         self._durations = module.formulas(
             [delays.before_start(x.duration, TIME) for x in ode.cohorts], {}
         )
         compiled = [module.actions(x, self.formulas, STOPPED) for x in actions]
         self._add_kernels(module, board)
-        self._addresses = {name: kernel.address for name, kernel in self.kernels.items()}
-        self._events = Records(ws.Event, len(actions))
-        self._events.array["actions"] = [kernel.address for kernel in compiled]
-        self._events.array["armed"] = True  # a condition that holds at the start fires
-        self._events.array["triggered"] = [
-            isinstance(x.event, TriggeredEvent) for x in ode.interruptions
+        self.own_stepper = OwnStepper(
+            ode, self._slopes, signals, delays.taps.values(), board, self.peaks, self.layout
+        )
+        self.system = System(
+            template=self._template(records, compiled),
+            scales=self._scales(),
+            signal_floors=self._stages.signal_floors,
+            inputs=self.layout.size + 1,
+            windows=len(model.windows),
+            width=self.kernels["report"].width,
+            peaks=self.kernels["peaks"].width,
+            jacobian=cache(self._jacobian),
+            stepper=self.own_stepper,
+        )
+
+    def _template(self, switches: Records[ws.Switch], actions: list[Kernel]) -> Template:
+        run = ws.Run(
+            **{name: kernel.address for name, kernel in self.kernels.items()},
+            rtol=DEFAULT_RTOL,
+            most_steps=ws.MOST_STEPS,
+            first_step=_FIRST_STEP,
+            first_window=self.layout.first_window,
+            first_level=self.layout.index[STORE] + 1,
+            taps=len(self._delays.taps),
+            forgets=True,
+            stays_explicit=any(self._stages.records.array["size"] > 1),
+            has_lines=any(switches.array["is_line"]),
+        )
+        events, beats = Records(ws.Event, len(actions)), Records(ws.Beat, len(self._beats))
+        events.array["actions"] = [kernel.address for kernel in actions]
+        events.array["armed"] = True  # a condition that holds at the start fires
+        events.array["triggered"] = [
+            isinstance(x.event, TriggeredEvent) for x in self.ode.interruptions
         ]
+        beats.array["event"] = [number for number, _ in self._beats]
+        return Template(run, switches, events, beats, self._stages.records)
+
+    def _scales(self) -> Floats:
+        least, is_recounted = scales = np.zeros((2, len(self.ode.variables)))
+        for stage in self._stages.records:
+            least[stage.shares : stage.shares + stage.size**2] = least[stage.exposure] = 1
+            is_recounted[stage.variable] = 1
+            if stage.age >= 0:
+                least[stage.lead] = 1
+        return scales
 
     def _extend_board(self, board: Switchboard) -> None:
         """For a solver that has further formulas to keep smooth."""
@@ -123,7 +165,7 @@ class OdeProgram:
             record.jumps = switch.kind == "gate" or (
                 switch.jumps and switch.kind != "fence" and self._board.follows_state(switch)
             )
-            record.rare = switch.rare
+            record.rare, record.is_line = switch.rare, self._board.is_line(switch)
             if switch.table:
                 record.first_knot = self.layout.index[switch.table.symbol]
                 record.knots = len(switch.table.knots)
@@ -139,19 +181,31 @@ class OdeProgram:
             record.landmark = not (tap.is_constant or tap.has_history)
         return records
 
-    @cached_property
-    def _jacobian(self) -> Jacobian:
-        """Compiled only if a run turns out stiff."""
+    def _jacobian(self) -> jacobian.Jacobian | None:
         formulas = self._board.formulas
-        kernel = Module(self.ode.variables, self.layout).formulas(self._slopes, formulas, Tangent)
+        module = Module(self.ode.variables, self.layout)
+        self._derivatives = module.formulas(self._slopes, formulas, Tangent)  # it must stay alive
         pattern = [
             [self._position[x] for x in parts(slope, through=formulas.get) if x in self._position]
             for slope in self._slopes
         ]
-        return Jacobian(kernel, pattern)
+        return jacobian.planned(self._derivatives.address, pattern)
 
     @cached_property
-    def _owners(self) -> list[Any]:
+    def _beats(self) -> list[tuple[int, Beat]]:
+        """Each with the number of its event."""
+        events = (x.event for x in self.ode.interruptions)
+        return [(at, x) for at, event in enumerate(events) for x in getattr(event, "beats", ())]
+
+    @cached_property
+    def calendar(self) -> list[Expr]:
+        """The numbers of the windows, and then those of the beats."""
+        windows = [(x.period, x.opens, x.closes) for x in self.model.windows]
+        beats = [(x.first, x.period, x.last) for _, x in self._beats]
+        return [number for numbers in windows + beats for number in numbers]
+
+    @cached_property
+    def owners(self) -> list[Any]:
         """For each variable, the number of the state that it is all or part of, or None."""
         numbers = {state.symbol: at for at, state in enumerate(self.model.states)}
         numbers |= {
@@ -160,74 +214,33 @@ class OdeProgram:
         return [numbers.get(name) for name in self.ode.variables]
 
     def states_of(self, y: Any) -> Any:
-        held = [at for at, owner in enumerate(self._owners) if owner is not None]
-        return np.bincount(np.array([self._owners[at] for at in held], int), y[held])
+        held = [at for at, owner in enumerate(self.owners) if owner is not None]
+        return np.bincount(np.array([self.owners[at] for at in held], int), y[held])
 
     def spread(self, states: Any) -> Any:
         """The variables for each row of states, which substages share evenly."""
-        held = [at for at, owner in enumerate(self._owners) if owner is not None]
-        owners, y = [self._owners[at] for at in held], np.zeros((len(states), len(self._owners)))
+        held = [at for at, owner in enumerate(self.owners) if owner is not None]
+        owners, y = [self.owners[at] for at in held], np.zeros((len(states), len(self.owners)))
         y[:, held] = states[:, owners] / np.bincount(np.array(owners, int))[owners]
         return y
 
-    def problem(
-        self, values: Values, outset: Outset, start: float, end: float, tolerances: dict[str, float]
-    ) -> Problem:
-        rows, inputs, stages = self._rows(values, outset), self.layout.filled(values), self._stages
-        inputs[self.layout.first_slot :][: len(self.model.states)] = self.states_of(rows[ws.Y])
-        founders = outset.founders or stages.spread_evenly(
-            rows[ws.Y], self._durations(start, rows[ws.Y], inputs)
-        )
+    def problem(self, values: Values, outset: Outset, start: float, end: float) -> Problem:
+        system, stages, inputs = self.system, self._stages, self.layout.filled(values)
+        y = np.array([outset.variables.get(name, 0.0) for name in self.ode.variables])
+        inputs[self.layout.first_slot :][: len(self.model.states)] = self.states_of(y)
+        for stage in stages.records:
+            y[stage.shares : stage.shares + stage.size**2] = np.eye(stage.size).ravel()
+        founders = outset.founders or stages.spread_evenly(y, self._durations(start, y, inputs))
         for group, one in zip(self.ode.cohorts, founders, strict=True):
             if not group.is_constant:
-                rows[ws.Y][self._position[group.age]] = one.duration
-        beats = [
-            (*map(values, (beat.first, beat.period, beat.last)), 0, number)
-            for number, interruption in enumerate(self.ode.interruptions)
-            for beat in getattr(interruption.event, "beats", ())
-        ]
-        windows = [tuple(map(values, (x.period, x.opens, x.closes))) for x in self.model.windows]
-        settings = {
-            "t_start": start,
-            "t_end": end,
-            "first_window": self.layout.first_window,
-            "first_level": self.layout.index[STORE] + 1,
-            "taps": len(self._delays.taps),
-            "stays_explicit": any(stages.records.array["size"] > 1),
-        }
-        return Problem(
-            settings=self._addresses | tolerances | settings,
-            inputs=inputs,
-            rows=rows,
-            switches=self._records,
-            events=self._events,
-            beats=Records(ws.Beat, np.array(beats, ws.Beat.dtype)),
-            windows=Records(ws.Window, np.array(windows, ws.Window.dtype)),
-            stages=stages.records,
-            store=stages.store(start, founders),
-            signal_floors=stages.signal_floors,
-            width=self.kernels["report"].width,
-            peaks=self.kernels["peaks"].width,
-            jacobian=lambda t, y, inputs: self._jacobian(t, y, inputs),
-        )
-
-    def _rows(self, values: Values, outset: Outset) -> dict[int, Any]:
-        states = [None if at is None else self.model.states[at] for at in self._owners]
-        rows = {
-            ws.Y: np.array([outset.variables.get(name, 0.0) for name in self.ode.variables]),
-            ws.LOW: np.array([values(state.low) if state else -np.inf for state in states]),
-            ws.HIGH: np.array([values(state.high) if state else np.inf for state in states]),
-            ws.SCALE: np.zeros(len(states)),
-            ws.RECOUNTED: np.zeros(len(states)),
-        }
-        for stage in self._stages.records:
-            shares = slice(stage.shares, stage.shares + stage.size**2)
-            rows[ws.Y][shares] = np.eye(stage.size).ravel()
-            rows[ws.SCALE][shares] = rows[ws.SCALE][stage.exposure] = 1
-            rows[ws.RECOUNTED][stage.variable] = 1
-            if stage.age >= 0:
-                rows[ws.SCALE][stage.lead] = 1
-        return rows
+                y[self._position[group.age]] = one.duration
+        states = [None if at is None else self.model.states[at] for at in self.owners]
+        low = [values(state.low) if state else -np.inf for state in states]
+        high = [values(state.high) if state else np.inf for state in states]
+        calendar = [*map(values, self.calendar)]
+        numbers = np.concatenate([(start, end), y, low, high, inputs, calendar])
+        run, events = system.template.run, system.template.events
+        return Problem(system, run, events, numbers, stages.store(start, founders))
 
     def kernel(self, expressions: Sequence[Expr]) -> Kernel:
         """For any of the model's expressions, free of switches."""

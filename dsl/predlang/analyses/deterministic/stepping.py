@@ -1,13 +1,12 @@
 """A model without lags as a map from one state to a later one, for periodic orbits."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from predlang.analyses.deterministic.program import OdeProgram
 from predlang.engines.continuation.orbits import Frame, Sensitivities
 from predlang.engines.continuation.stepper import RTOL, Stepper
-from predlang.engines.ode.solve import Problem, Solution
+from predlang.engines.ode.problem import Problem
+from predlang.engines.ode.solve import Solution
 from predlang.engines.roots import Floats
 
 ODD_SHARE = 0.0371  # of a period: where an orbit begins, to keep clear of scheduled events
@@ -16,10 +15,9 @@ _SEGMENTS, _MOST_VARIABLES = 12, 100
 
 def stepper_for(program: OdeProgram, problem: Problem, period: float | None, at: float) -> Stepper:
     """Its runs are pieces of a longer one, so no event fires just because one starts."""
-    ode, events = program.ode, problem.events.copy()
+    ode = program.ode
     moving = [place for place, name in enumerate(ode.variables) if ode.owner(name)]
-    events.array["armed"], settings = False, problem.settings | {"rtol": RTOL, "atol": 0}
-    return Stepper(replace(problem, events=events, settings=settings), moving, period, at)
+    return Stepper(problem.with_events(armed=False).set(rtol=RTOL, atol=0), moving, period, at)
 
 
 def multipliers(

@@ -1,74 +1,135 @@
-"""`run` in the deterministic view: by the model's own stepper if that will do."""
+"""`run` in the deterministic view. All points of a call go through compiled code together."""
 
-import functools
-import threading
-from collections.abc import Sequence
-from typing import Any
+import itertools
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from predlang.analyses.deterministic.smooth import smooth
-from predlang.analyses.deterministic.sprint import Course
-from predlang.analyses.influence import behind
-from predlang.analyses.request import DEFAULT_RTOL, Request, Timetable, Timing
-from predlang.analyses.table import MOST_ROWS, Table, column_for, time_column
+from predlang.analyses.deterministic.faults import Findings
+from predlang.analyses.deterministic.launch import Launch, Launcher, Readings
+from predlang.analyses.deterministic.solver import OdeSimulator
+from predlang.analyses.request import Request, Timetable, Timing
+from predlang.analyses.solver import Context, Outcome, Points
+from predlang.analyses.table import Table, column_for, time_column
+from predlang.analyses.wording import moment
+from predlang.diagnostics import Diagnostic, PredError
+from predlang.engines.ode.solve import Runs, solve
+from predlang.engines.ode.workspace import Run, Status, Workspace
 from predlang.engines.roots import Floats
 from predlang.model.model import Model
 from predlang.model.processes import Event, Stop
-from predlang.model.quantities import Variable
 from predlang.model.values import Values
-from predlang.threads import cores
+from predlang.native.translator import Records
 
-_FINEST = 1e-13  # a tighter tolerance needs the full solver's allowance for rounding
+_FEWEST_STEPS = 64  # for what has no formula to show its peaks, as a steady part has not
+_BOLD_FIRST_STEP = 1e-2  # for the many short runs of a search
 
 
-class Trajectory:
+class Trajectory(OdeSimulator):
+    takes_batches = True
+
     def __init__(self, model: Model, request: Request, timing: Timing) -> None:
-        self._model, self._request, self._reported = model, request, request.reported(model)
-        self._tolerances = {"rtol": request.rtol or DEFAULT_RTOL, "atol": request.atol or 0.0}
-        is_plain = request.from_equilibrium is None and self._tolerances["rtol"] >= _FINEST
-        self._smooth = smooth(model, tuple(x.symbol for x in self._reported)) if is_plain else None
+        self._reported, self._is_final = request.reported(model), timing.final
         can_stop = any(isinstance(x, Stop) for event in model.each(Event) for x in event.actions)
-        self._timetable = Timetable(model, timing, can_stop, len(self._reported))
-        self._full, self._is_final = functools.cache(self._full_run), timing.final
-        if not self._smooth:
-            self._full()  # so that it refuses a model now
+        timetable = Timetable(model, timing, can_stop, len(self._reported))
+        super().__init__(model, request, [x.symbol for x in self._reported], watches_report=False)
+        pose = partial(self._problem, fewest_steps=_FEWEST_STEPS)
+        self.launcher = Launcher(self._program, timetable, pose, self._factor is None)
 
-    def _full_run(self) -> Any:
-        from predlang.analyses.deterministic.full_run import FullRun
+    @property
+    def has_lags(self) -> bool:
+        return bool(self._program.system.template.run.taps)
 
-        return FullRun(self._model, self._request, self._is_final)
+    def solve(self, values: Values, context: Context) -> Table:
+        ((found, _),) = self._outcomes(self.launcher.one(values), 1, context)
+        if isinstance(found, PredError):
+            raise found
+        return found
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
-        start, times = self._timetable.times(values)
-        if self._smooth:
-            course = self._course(values, start, times)
-            if table := self._table(course, self._smooth.run(course, values, cancelled)):
-                return table
-        return self._full()(values, start, times, cancelled)
+    def solve_many(self, points: Points, context: Context) -> list[Outcome]:
+        return [*self._outcomes(self.launcher.many(points, None, True), len(points), context)]
 
-    def many(
-        self, base: Values, varied: Sequence[Variable], points: Floats, cancelled: threading.Event
-    ) -> Table | None:
-        """The rows of all points, if each has the same times and none is hard."""
-        names, jobs = {x.name for x in varied}, cores(self._request.jobs)
-        if not self._smooth or behind(self._model, self._timetable.formulas, names) & names:
-            return None
-        course = self._course(base, *self._timetable.times(base))
-        if len(points) * len(course.times) > MOST_ROWS:
-            return None
-        return self._table(course, self._smooth.sweep(course, (*varied,), points, cancelled, jobs))
+    def predict(
+        self,
+        points: Points,
+        readings: Readings | None,
+        context: Context,
+        most_steps: int,
+        slack: float = 1,
+    ) -> tuple[Floats, np.ndarray]:
+        """For a search: bare rows, undefined where a run fails, and the steps of each point.
 
-    def _course(self, values: Values, start: float, times: list[float]) -> Course:
-        lags = [*map(values, self._smooth.lags)] if self._smooth else []
-        return Course(start, np.array(times, float), lags, **self._tolerances)
+        Without `readings`, the request must ask for one row. `slack` multiplies the tolerance.
+        """
+        launch, steps = self.launcher.many(points, readings, False), np.zeros(len(points), int)
+        sizes = np.diff(readings.edges) if readings else np.ones(len(points), int)
+        rows = np.full((sizes.sum(), len(self._reported)), np.nan)
+        if launch.problem:
+            problem = launch.problem.set(
+                rtol=slack * launch.problem.run.rtol,
+                most_steps=most_steps,
+                fewest_steps=0,
+                first_step=_BOLD_FIRST_STEP,
+            )
+            runs = solve(problem, *launch.readings, context.cancelled)
+            ends, is_run = runs.outcomes.array, np.zeros(len(points), bool)
+            runs.rows[np.repeat(ends["status"] != Status.FINISHED, sizes[launch.points])] = np.nan
+            is_run[launch.points], steps[launch.points] = True, ends["steps"]
+            rows[np.repeat(is_run, sizes)] = runs.rows[:, 1:]
+        return rows, steps
 
-    def _table(self, course: Course, found: tuple[Floats, Floats] | None) -> Table | None:
-        if found is None or np.isnan(found[0].sum()):
-            return None
-        (reports, steps), count = found, len(found[1])
-        cells = reports.reshape(-1, len(self._reported)).T
-        columns = [time_column(self._model, np.tile(course.times, count))]
-        taken = int(steps[0]) if steps.min() == steps.max() else steps.astype(int).tolist()
-        info = {"view": "deterministic", "method": "DOP853", **self._tolerances, "steps": taken}
-        return Table([*columns, *map(column_for, self._reported, cells)], info)
+    def _outcomes(self, launch: Launch, count: int, context: Context) -> Iterator[Outcome]:
+        """Points about which there is nothing to say share a table."""
+        runs = self._run(launch, context) if launch.problem else None
+        edges = {0, *launch.remarks, *(at + 1 for at in launch.remarks), count}
+        for first, end in itertools.pairwise(sorted(edges)):
+            remark = launch.remarks.get(first, [])
+            if isinstance(remark, PredError):
+                yield Outcome(remark)
+            else:
+                assert runs
+                run = int(np.searchsorted(launch.points, first))
+                table = self._table(runs, launch.readings, run, run + end - first, remark)
+                yield Outcome(table, end - first)
+
+    def _run(self, launch: Launch, context: Context) -> Runs:
+        """Adds to the remarks."""
+        assert launch.problem
+        remarks, readings = launch.remarks, launch.readings
+
+        def add(run: int, notes: list[Diagnostic]) -> None:
+            earlier = remarks.get(at := int(launch.points[run]), [])
+            remarks[at] = earlier if isinstance(earlier, PredError) else earlier + notes
+
+        def remark(w: Workspace) -> None:
+            findings = Findings(self._program, w)
+            try:
+                findings.raise_any_fault()
+                add(w.run.number, findings.notes())
+            except PredError as problem:
+                remarks[int(launch.points[w.run.number])] = problem
+
+        runs = solve(launch.problem, *readings, context.cancelled, remark)
+        if (is_undefined := np.isnan(runs.rows)).any():
+            rows = np.flatnonzero(is_undefined.any(axis=1))
+            for run in np.unique(np.searchsorted(readings.edges, rows, "right") - 1):
+                own = is_undefined[readings.edges[run] : readings.edges[run + 1], 1:]
+                add(run, [*self._undefined(own, readings.own(run))])
+        return runs
+
+    def _undefined(self, is_undefined: np.ndarray, times: Floats) -> Iterator[Diagnostic]:
+        for quantity, rows in zip(self._reported, is_undefined.T, strict=True):
+            if count := rows.sum():
+                first = moment(self._model, times[rows.argmax()])
+                message = f"`{quantity.name}` is undefined in {count} row(s), first at {first}"
+                yield Diagnostic("W602", message, quantity.span)
+
+    def _table(
+        self, runs: Runs, readings: Readings, first: int, end: int, notes: list[Diagnostic]
+    ) -> Table:
+        rows = slice(readings.edges[first], readings.edges[end])
+        read_at, *reports = runs.rows[rows].T
+        times = time_column(self._model, read_at if self._is_final else readings.times[rows])
+        info = self._info(Records(Run, runs.outcomes.array[first:end]))
+        return Table([times, *map(column_for, self._reported, reports)], info, notes)

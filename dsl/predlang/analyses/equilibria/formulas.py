@@ -1,6 +1,5 @@
 """`equilibria --symbolic`: a row for each formula of each equilibrium."""
 
-import threading
 from collections import Counter
 from dataclasses import replace
 
@@ -12,6 +11,7 @@ from predlang.analyses.equilibria.closed_form import SECONDS, Setting
 from predlang.analyses.equilibria.derivation import Line, derived
 from predlang.analyses.equilibria.residents import restless
 from predlang.analyses.equilibria.survey import Equilibrium, Survey
+from predlang.analyses.solver import Context, Solver
 from predlang.analyses.symbolic.budget import within
 from predlang.analyses.symbolic.elimination import Point
 from predlang.analyses.table import Column, Role, Table
@@ -26,13 +26,13 @@ from predlang.views.stages import maturing, substages
 _MOST_EQUILIBRIA = 12
 
 
-class Formulas:
+class Formulas(Solver):
     def __init__(self, model: Model, keeps_all: bool) -> None:
         self._model, self._keeps_all = model, keeps_all
         self._outflows = [maturing(x) for x in model.states if substages(x) != 1]
         self._survey = Survey(Ode(model), self._outflows)
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
+    def solve(self, values: Values, context: Context) -> Table:
         (found, notes), setting = self._survey(values), self._setting(values)
         rows: list[tuple[str, Line]] = []
         labels, names = Counter[str](), np.array([state.name for state in self._model.states])
@@ -51,7 +51,7 @@ class Formulas:
                 rows += [(label, line) for line in lines]
                 is_invaded = any(x.name.startswith(("invasion(", "R0(")) for x in lines)
                 if is_invaded and one.is_feasible and one.is_unstable_within():
-                    notes.append(restless(self._model, one, label, values, cancelled))
+                    notes.append(restless(self._model, one, label, values, context))
         if any(line.formula is None for _, line in rows):
             message = "where no closed form was found in time, the formula is `numeric`"
             notes.append(Diagnostic("W601", message, hint="fixing params with --set may give one"))

@@ -1,12 +1,11 @@
 """The table of equilibria, with their stability."""
 
-import threading
-
 import numpy as np
 import sympy
 
 from predlang.analyses.equilibria.survey import Survey
 from predlang.analyses.request import Request
+from predlang.analyses.solver import Context, Solver
 from predlang.analyses.table import Column, Role, Table, column_for, own_name
 from predlang.analyses.wording import situation
 from predlang.diagnostics import Diagnostic
@@ -15,14 +14,14 @@ from predlang.model.values import Values
 from predlang.views.deterministic import Ode, counts_in_use
 
 
-class Equilibria:
+class Equilibria(Solver):
     def __init__(self, model: Model, request: Request, keeps_all: bool) -> None:
         self._model, self._keeps_all, self._reported = model, keeps_all, request.reported(model)
         counts, names = counts_in_use(model).keys(), [x.symbol for x in self._reported]
         report = [x if counts.isdisjoint(model.parts(x)) else sympy.nan for x in names]
         self._survey = Survey(Ode(model), report)
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
+    def solve(self, values: Values, context: Context) -> Table:
         everything, notes = self._survey(values)
         found = [x for x in everything if self._keeps_all or x.is_feasible]
         rows = np.reshape([x.reported for x in found], (len(found), len(self._reported)))

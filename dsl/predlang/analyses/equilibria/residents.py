@@ -4,13 +4,13 @@ An invader then meets their cycle, and its growth is the mean of its rate per he
 (Armstrong & McGehee 1980). That can have the other sign than its rate at the equilibrium.
 """
 
-import threading
 from dataclasses import replace
 
 import numpy as np
 
 from predlang.analyses.equilibria.survey import Equilibrium
 from predlang.analyses.request import Conditions, Request
+from predlang.analyses.solver import Context
 from predlang.diagnostics import Diagnostic, PredError
 from predlang.model.model import Model
 from predlang.model.processes import ScheduledEvent, TriggeredEvent
@@ -24,11 +24,11 @@ _COURSES = {"cycle": "cycle", "irregular": "swing irregularly"}
 
 
 def restless(
-    model: Model, one: Equilibrium, label: str, values: Values, cancelled: threading.Event
+    model: Model, one: Equilibrium, label: str, values: Values, context: Context
 ) -> Diagnostic:
     """The warning for an equilibrium that is unstable even while no absent state invades."""
     message = f"the invasion criteria of `{label}` hold at an equilibrium that is itself unstable"
-    regime, rates = _along_their_course(model, one, values, cancelled)
+    regime, rates = _along_their_course(model, one, values, context)
     if regime not in _COURSES:
         hint = "the residents move away; to try an invasion, start it rare in `pred steady`"
         return Diagnostic("W601", message, hint=hint)
@@ -40,7 +40,7 @@ def restless(
 
 
 def _along_their_course(
-    model: Model, one: Equilibrium, values: Values, cancelled: threading.Event
+    model: Model, one: Equilibrium, values: Values, context: Context
 ) -> tuple[str, dict[str, float]]:
     """The regime, and the mean growth per head of each absent state that has one of its own."""
     from predlang.analyses.deterministic.long_run import LongRun  # the solver is slow to load
@@ -59,8 +59,8 @@ def _along_their_course(
     starts = zip(model.states, one.states * nudges, strict=True)
     request = Request(columns=[model.states[0].name, *(x.name for x in growths.values())])
     try:
-        table = LongRun(model, request, Conditions())(
-            values.varied({x.name: size / x.unit.scale for x, size in starts}), cancelled
+        table = LongRun(model, request, Conditions()).solve(
+            values.varied({x.name: size / x.unit.scale for x, size in starts}), context
         )
     except PredError:
         return "", {}

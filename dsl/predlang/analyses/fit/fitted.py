@@ -108,11 +108,13 @@ class Fitted:
 
     def resample(self, count: int, seed: int, jobs: int | None) -> None:
         found, parts = self.estimate, blocks(self.estimate, count, self.predictor.is_cheap)
-        if elsewhere := self.task.base.elsewhere:
+        if elsewhere := self.task.context.elsewhere:
             bare = _predicting(found, np.empty_like)  # the compiled code stays here
             done = elsewhere(_refitted, ((self.group, bare, seed, x) for x in parts))
         else:
-            done = in_order(partial(refitted, found, seed), parts, jobs, self.task.cancelled)
+            done = in_order(
+                partial(refitted, found, seed), parts, jobs, self.task.context.cancelled
+            )
         resamples = []
         for some in done:
             resamples.append(some)

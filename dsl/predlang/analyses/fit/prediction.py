@@ -6,23 +6,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from predlang.analyses.deterministic.program import OdeProgram
-from predlang.analyses.fit.batch import Batch
+from predlang.analyses.deterministic.launch import Readings
+from predlang.analyses.deterministic.trajectory import Trajectory
 from predlang.analyses.fit.solving import Solving, Task
 from predlang.analyses.formulas import Formulas
 from predlang.analyses.influence import behind, framework
 from predlang.analyses.request import time_in
+from predlang.analyses.solver import Points
 from predlang.diagnostics import Diagnostic
 from predlang.engines.fitting.likelihood import Predict
 from predlang.engines.roots import Floats
 from predlang.model.functions import Lookup, Opaque
 from predlang.model.values import Values
 from predlang.views import refusals
-from predlang.views.deterministic import Ode
 
-_USUAL_STEPS = (200, 600, 2000, 6000, 20_000, 60_000)
-_CHEAP_STEPS = 6000
-_MOST_RESCUES = 400  # runs too stiff for a batch, which the full solver then takes
+_FEWEST_STEPS, _CHEAP_STEPS, _MOST_STEPS = 200, 6000, 60_000  # of a usual run
+_THOROUGH, _IMPATIENT = 100, 6  # times that
 _HASTY = 100  # times the tolerance
 
 
@@ -37,7 +36,6 @@ class Predictions:
     def __init__(self, solving: Solving) -> None:
         self.solving, model, request = solving, solving.model, solving.request
         self._results = [x.symbol for x in solving.arguments]
-        self._program = functools.cache(lambda: OdeProgram(Ode(model), self._results))
         is_special = any(
             isinstance(x, Opaque) and not isinstance(x, Lookup) for x in model.parts(*self._results)
         )
@@ -50,16 +48,13 @@ class Predictions:
     def __call__(self, task: Task, guess: Floats) -> Predictor:
         model, moving = self.solving.model, {x.name for x in (*task.free, *self.solving.inputs)}
         is_fixed = not behind(model, framework(model), moving) & moving
-        if is_fixed and not any(refusals.in_any_view(model)):
-            if self._is_plain:
-                plain = functools.partial(
-                    self._plain,
-                    Formulas(model, [*task.free, *self.solving.inputs], task.base, self._results),
-                    task,
-                )
+        if not any(refusals.in_any_view(model)):
+            if is_fixed and self._is_plain:
+                varied = [*task.free, *self.solving.inputs]
+                formulas = Formulas(model, varied, task.base, self._results)
+                plain = functools.partial(self._plain, formulas, task)
                 return Predictor(plain, plain, True)
-            has_end = task.points.times is not None or self._until is not None
-            if self._is_run and has_end and (found := self._batched(task, guess)):
+            if self._is_run and (found := self._batched(task, guess)):
                 return found
         solved = functools.partial(self.solving, task)
         return Predictor(solved, solved, False)
@@ -77,21 +72,38 @@ class Predictions:
         return formulas(x, points.settings[points.runs], times)
 
     def _batched(self, task: Task, guess: Floats) -> Predictor | None:
-        runs = Batch(self._program(), self.solving, task, self._until)
-        if runs.has_lags:
+        """All runs of a call go to the ODE solver at once."""
+        solver, points = self.solving.solver(self.solving.times(task)), task.points
+        if not isinstance(solver, Trajectory):
             return None
-        usual = next((x for x in _USUAL_STEPS if runs(x, guess[None])[1].all()), None)
-        if usual is None:
+        names, count = (
+            tuple(x.name for x in (*task.free, *self.solving.inputs)),
+            len(points.settings),
+        )
+        sizes = np.bincount(points.runs)
+
+        def posed(x: Floats) -> tuple[Points, Readings | None]:
+            numbers = np.hstack(
+                [np.repeat(x, count, axis=0), np.tile(points.settings, (len(x), 1))]
+            )
+            readings = None
+            if points.times is not None:
+                readings = Readings.of(np.tile(points.times, len(x)), np.tile(sizes, len(x)))
+            return Points(self.solving.model, task.base, names, numbers), readings
+
+        def predict(most_steps: int, slack: float, x: Floats) -> Floats:
+            rows, _ = solver.predict(*posed(x), task.context, most_steps, slack)
+            return rows.reshape(len(x), len(points.runs), len(self._results))
+
+        first = posed(guess[None])
+        usual = max(solver.predict(*first, task.context, _MOST_STEPS)[1].max(), _FEWEST_STEPS)
+        if usual >= _MOST_STEPS:
             return None
-        rescues = iter(range(_MOST_RESCUES))
-
-        def thorough(x: Floats) -> Floats:
-            found, is_done = runs(100 * usual, x)
-            for (row, run), _ in zip(np.argwhere(~is_done), rescues, strict=False):
-                found[row, task.points.runs == run] = self.solving.attempt(task, x[row], run)
-            return found
-
-        return Predictor(thorough, lambda x: runs(6 * usual, x, _HASTY)[0], usual <= _CHEAP_STEPS)
+        return Predictor(
+            functools.partial(predict, _THOROUGH * usual, 1),
+            functools.partial(predict, _IMPATIENT * usual, _HASTY),
+            usual <= _CHEAP_STEPS and solver.launcher.is_quick(*first) and not solver.has_lags,
+        )
 
 
 class Variants:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import threading
 from collections.abc import Hashable
 from dataclasses import asdict, replace
 
@@ -19,6 +18,7 @@ from predlang.analyses.fit.solving import Solving, Task
 from predlang.analyses.fit.unknowns import unknowns
 from predlang.analyses.recipe import Recipe
 from predlang.analyses.request import Request
+from predlang.analyses.solver import Context, Solver
 from predlang.analyses.table import Column, Role, Table, salvaging
 from predlang.diagnostics import Diagnostic, PredError, UsageError, fault, listed
 from predlang.model.model import Model
@@ -26,8 +26,10 @@ from predlang.model.quantities import Variable
 from predlang.model.values import Values, checked_values
 
 
-class Fit:
-    spreads = math.inf  # a fit holds compiled code, so only its bootstrap goes to a cluster
+class Fit(Solver):
+    shares_out_below = (
+        math.inf
+    )  # a fit holds compiled code, so only its bootstrap goes to a cluster
 
     def __init__(self, model: Model, request: Request, question: Question, recipe: Recipe) -> None:
         self._request, self._question, self._recipe = request, question, recipe
@@ -41,8 +43,8 @@ class Fit:
             self._variants[picked] = own, Predictions(Solving(own, question, request))
         self._seed = request.chosen_seed if question.bootstrap else 0
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
-        fits = [self._fitted(*group, values, cancelled) for group in self._groups.items()]
+    def solve(self, values: Values, context: Context) -> Table:
+        fits = [self._fitted(*group, values, context) for group in self._groups.items()]
         notes = list(self._binding.notes)
         for fit in fits:
             notes += fit.design.check(values, fit.task.free)
@@ -65,11 +67,9 @@ class Fit:
         return Table(columns.stacked(blocks, []) if done else [], notes=[*dict.fromkeys(notes)])
 
     def unfitted(self, values: Values, group: str) -> Fitted:
-        return self._fitted(group, self._groups[group], values, threading.Event())
+        return self._fitted(group, self._groups[group], values, Context())
 
-    def _fitted(
-        self, group: str, rows: list[Row], values: Values, cancelled: threading.Event
-    ) -> Fitted:
+    def _fitted(self, group: str, rows: list[Row], values: Values, context: Context) -> Fitted:
         variants = {x: self._variants[x] for x in map(self._binding.picks.of, rows)}
         bindings = {picked: binding for picked, (binding, _) in variants.items()}
         frees = [self._free(binding, values) for binding in bindings.values()]
@@ -78,13 +78,14 @@ class Fit:
             message = f"the options that `{column}` picks differ in what is read or estimated"
             raise fault("E701", message, hint=f'fit each on its own, with --by "{column}"')
         bases = [
-            _values_of(x.model, values) if picked else values for picked, x in bindings.items()
+            checked_values(x.model, values.given) if picked else values
+            for picked, x in bindings.items()
         ]
         predictions = Variants([*zip((x for _, x in variants.values()), bases, strict=True)])
         with np.errstate(all="ignore"):
             design = Design(bindings, rows)
             return Fitted(
-                group, design, predictions, Task(design.points, frees[0], bases[0], cancelled)
+                group, design, predictions, Task(design.points, frees[0], bases[0], context)
             )
 
     def _free(self, binding: Binding, values: Values) -> list[Variable]:
@@ -139,7 +140,7 @@ class Fit:
             message = "the groups differ in what is read or estimated, so they are not compared"
             return [Diagnostic("W603", message, hint="compare their AICs with those of other fits")]
         rows = [row for fit in fits for row in fit.design.rows]
-        pooled = self._fitted("", rows, values, fits[0].task.cancelled)
+        pooled = self._fitted("", rows, values, fits[0].task.context)
         found, each = comparison.difference(fits, pooled), comparison.each_difference(fits, pooled)
         own = {"p_parameter": np.tile([x.p for x in each], len(fits)), "p_groups": found.p}
         table.columns += columns.stacked(
@@ -184,9 +185,3 @@ def _footing(binding: Binding, free: list[Variable]) -> Hashable:
         tuple((x.name, x.unit.text) for x in free),
         binding.time,
     )
-
-
-def _values_of(variant: Model, values: Values) -> Values:
-    found = checked_values(variant, values.given)
-    found.elsewhere = values.elsewhere
-    return found

@@ -1,5 +1,6 @@
 """Predictions from the solver of any view, one run at a time."""
 
+import contextlib
 import functools
 import statistics
 import threading
@@ -14,12 +15,13 @@ from predlang.analyses.fit.design import Points
 from predlang.analyses.fit.question import Question
 from predlang.analyses.request import Conditions, Request, Timing
 from predlang.analyses.responses import with_parts
-from predlang.analyses.sweep import Solver
+from predlang.analyses.solver import Context, Solver
 from predlang.diagnostics import Diagnostic, PredError, UsageError, fault
 from predlang.engines.roots import Floats
 from predlang.model.model import Model
 from predlang.model.quantities import Definition, Variable
 from predlang.model.values import Values, checked_values
+from predlang.threads import Cancelled
 
 _LEAST_PATIENCE, _PATIENCE = 1.0, 30  # seconds, and a multiple of the time of a usual run
 
@@ -29,7 +31,7 @@ class Task:
     points: Points
     free: list[Variable]
     base: Values
-    cancelled: threading.Event
+    context: Context
 
 
 class Solving:
@@ -65,14 +67,21 @@ class Solving:
 
         return with_parts(prepare, self.model)
 
+    @staticmethod
+    def times(task: Task) -> tuple[float, ...] | None:
+        times = task.points.times
+        return None if times is None else tuple(np.unique(times).tolist())
+
     def run(self, task: Task, x: Floats, run: int) -> tuple[Floats, list[Diagnostic]]:
         """The arguments at the points of one run."""
         points, names = task.points, [one.name for one in (*task.free, *self.inputs)]
         given = dict(zip(names, [*x.tolist(), *points.settings[run].tolist()], strict=True))
-        times = None if points.times is None else np.unique(points.times)
-        solver = self.solver(None if times is None else tuple(times.tolist()))
-        began, deadline = time.thread_time(), _Deadline(task.cancelled, self._patience())
-        table = solver(checked_values(self.model, task.base.given | given), deadline)
+        solver = self.solver(times := self.times(task))
+        began, deadline = time.thread_time(), _Deadline(task.context.cancelled, self._patience())
+        with contextlib.suppress(Cancelled):
+            table = solver.solve(
+                checked_values(self.model, task.base.given | given), Context(deadline)
+            )
         if deadline.has_struck:
             raise fault("E606", "a run with these values takes too long")
         self._durations += [time.thread_time() - began][: len(self._durations) < 25]
@@ -98,7 +107,7 @@ class Solving:
     def __call__(self, task: Task, x: Floats) -> Floats:
         found = np.full((len(x), len(task.points.runs), len(self.arguments)), np.nan)
         for row, run in np.ndindex(len(x), len(task.points.settings)):
-            if not task.cancelled.is_set():
+            if not task.context.cancelled.is_set():
                 found[row, task.points.runs == run] = self.attempt(task, x[row], run)
         return found
 

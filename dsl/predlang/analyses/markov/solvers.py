@@ -1,13 +1,12 @@
 """Putting a request to the Markov engine."""
 
-import threading
-
 import numpy as np
 
 from predlang.analyses.markov import faults, results
 from predlang.analyses.markov.program import MarkovProgram
 from predlang.analyses.phases import Phases
 from predlang.analyses.request import Conditions, Request, Timetable, Timing, expression
+from predlang.analyses.solver import Context, Simulator
 from predlang.analyses.table import Column, Role, Table, own_name, time_column
 from predlang.diagnostics import did_you_mean, fault, listed
 from predlang.engines.markov.cycle import Cycle
@@ -24,7 +23,7 @@ from predlang.model.values import Values
 from predlang.views.moves import first_stop
 
 
-class _Solver:
+class _Solver(Simulator):
     has_counts: bool
 
     def __init__(
@@ -42,10 +41,10 @@ class _Solver:
             )
         self._program = MarkovProgram(model, reported, request.size or 1.0, self._given, timed)
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
+    def solve(self, values: Values, context: Context) -> Table:
         program, shown = self._program, self._shown
         column = self._model.states.index(shown) if shown else None
-        problem = program.problem(values, column, self._rtol, cancelled)
+        problem = program.problem(values, column, self._rtol, context.cancelled)
         try:
             solution = self._solve(problem, values)
         except Fault as found:

@@ -12,7 +12,7 @@ from sympy import Expr
 from predlang.analyses.axes import as_value
 from predlang.analyses.sensitivity.question import Question, items
 from predlang.diagnostics import did_you_mean, fault, listed
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 from predlang.model.functions import parts
 from predlang.model.model import Model
 from predlang.model.processes import ScheduledEvent

@@ -5,19 +5,18 @@ scatter of any sum of means follows from the same sum of these batches.
 """
 
 import copy
-import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from predlang.analyses.solver import Context, Solver
 from predlang.analyses.stochastic.course import Course
 from predlang.analyses.stochastic.long_run import TimeAverage
 from predlang.analyses.stochastic.outputs import Grouping, Outputs, Source
 from predlang.analyses.stochastic.solver import Replicates
-from predlang.analyses.sweep import Solver
 from predlang.analyses.table import Table
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 from predlang.model.values import Values
 
 Span = tuple[float, bool, int | None]
@@ -55,8 +54,8 @@ class PairedAverage(TimeAverage):
 
     span: Span | None = None
 
-    def _span(self, calendar: Any, values: Values, cancelled: threading.Event) -> Span:
-        self.span = self.span or super()._span(calendar, values, cancelled)
+    def _span(self, calendar: Any, values: Values, context: Context) -> Span:
+        self.span = self.span or super()._span(calendar, values, context)
         return self.span
 
     def _averages(
@@ -70,7 +69,7 @@ class PairedAverage(TimeAverage):
 def paired(
     solver: Solver,
     values: Values,
-    cancelled: threading.Event,
+    context: Context,
     batches: int,
     span: Span | None,
 ) -> tuple[Table, dict[str, Floats], Span | None]:
@@ -78,7 +77,7 @@ def paired(
     assert isinstance(solver, Course | PairedAverage)
     own: Any = copy.copy(solver)
     own.outputs, own.span = _Tap(solver.outputs), span
-    table = own(values, cancelled)
+    table = own.solve(values, context)
     scales = {"t": 1.0} | {x.name: x.quantity.unit.scale for x in solver.outputs.columns}
     paths = np.concatenate(own.outputs.paths).T
     shifts = {

@@ -10,14 +10,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from predlang.analyses import dispatch
+from predlang.analyses.batches import solved
 from predlang.analyses.request import Conditions, Request, Timing
 from predlang.analyses.sensitivity.levers import Lever
 from predlang.analyses.sensitivity.question import Question
 from predlang.analyses.sensitivity.targets import Target
-from predlang.analyses.sweep import Solver
+from predlang.analyses.solver import Context, Points, Solver
 from predlang.analyses.table import Role, Table
 from predlang.diagnostics import Diagnostic, PredError
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 from predlang.model.model import Model
 from predlang.model.processes import Clearing, Equation
 from predlang.model.values import Values, checked_values
@@ -104,8 +105,8 @@ def _tight(model: Model, view: str) -> float | None:
 class Runs:
     """Around one set of values."""
 
-    def __init__(self, bench: Bench, values: Values, cancelled: threading.Event) -> None:
-        self._bench, self.values, self._cancelled = bench, values, cancelled
+    def __init__(self, bench: Bench, values: Values, context: Context) -> None:
+        self._bench, self.values, self._context = bench, values, context
         self.model, self.targets, self.is_simulated = bench.model, bench.targets, bench.is_simulated
 
     def refusal(self, changes: Changes) -> Diagnostic | None:
@@ -124,11 +125,14 @@ class Runs:
                 from predlang.analyses.sensitivity.pairing import paired
 
                 table, by_name, span = paired(
-                    bench.solver, values, self._cancelled, bench.batches, span
+                    bench.solver, values, self._context.local, bench.batches, span
                 )
                 shifts = np.array([by_name[x.name] for x in self.targets])
             else:
-                table = bench.solver(values, self._cancelled)
+                table = bench.solver.solve(values, self._context.local)
+        return self._reading(changes, table, shifts, span)
+
+    def _reading(self, changes: Changes, table: Table, shifts: Floats, span: Any) -> Reading:
         info = table.info
         for column in table.having(Role.DETAIL):
             if column.name.rstrip("_") == "regime":
@@ -149,16 +153,36 @@ class Runs:
                 return self.solved(changes, span)
             except PredError as problem:
                 failure = problem.diagnostics[0]
+        return self._failed(changes, failure)
+
+    def _failed(self, changes: Changes, failure: Diagnostic) -> Reading:
         nothing = np.full((len(self.targets), 1), np.nan)
         return Reading(changes, nothing[:, 0], nothing, failure=failure)
 
     def all_tried(self, points: list[Changes]) -> list[Reading]:
-        if self.values.elsewhere is None:
-            return self.map(self.tried, points)
+        if self._context.elsewhere is None:
+            return self.tried_here(points)
         size = 1 + len(points) // _TASKS_OF_A_CLUSTER
         tasks = ((points[at : at + size],) for at in range(0, len(points), size))
-        found = (x for some in self.values.elsewhere(_tried, tasks) for x in some)
+        found = (x for some in self._context.elsewhere(_tried, tasks) for x in some)
         return [replace(x, changes=changes) for x, changes in zip(found, points, strict=True)]
+
+    def tried_here(self, changes: list[Changes]) -> list[Reading]:
+        solver, found = self._bench.solver, list[Reading]()
+        if not solver.takes_batches or self.model.addresses:
+            return self.map(self.tried, changes)
+        points = Points.of(self.model, self.values, [*map(_by_name, changes)])
+        shifts = np.zeros((len(self.targets), 0))
+        for outcome in solved([(solver, points)], self._bench.jobs, self._context.local):
+            for table in outcome.each():
+                own = changes[len(found)]
+                found.append(
+                    self._failed(own, table.diagnostics[0])
+                    if isinstance(table, PredError)
+                    else self._reading(own, table, shifts, None)
+                )
+            _PROGRESS.debug("runs", extra={"share": len(found) / len(changes)})
+        return found
 
     def is_blurred(self, reading: Reading) -> np.ndarray:
         """Which values hang on the tolerance, as what is left of an extinct population does."""
@@ -166,7 +190,7 @@ class Runs:
             return np.zeros(len(self.targets), bool)
         values = self.values.varied(_by_name(reading.changes))
         with self._bench.seats:
-            other = self._picked(self._bench.witness(values, self._cancelled))
+            other = self._picked(self._bench.witness.solve(values, self._context.local))
         return np.abs(other - reading.values) > 0.01 * np.abs(reading.values)
 
     def _picked(self, table: Table) -> Floats:
@@ -176,21 +200,21 @@ class Runs:
 
     def map(self, work: Callable[[A], B], tasks: Sequence[A]) -> list[B]:
         def quietly(task: A) -> B:
-            if self._cancelled.is_set():
+            if self._context.cancelled.is_set():
                 raise InterruptedError
             with np.errstate(all="ignore"):
                 return work(task)
 
         found = []
-        for one in in_order(quietly, tasks, self._bench.jobs, self._cancelled):
+        for one in in_order(quietly, tasks, self._bench.jobs, self._context.cancelled):
             found.append(one)
             _PROGRESS.debug("runs", extra={"share": len(found) / len(tasks)})
         return found
 
 
 def _tried(solver: Any, values: Values, points: list[Changes]) -> list[Reading]:
-    runs = Runs(solver.bench, values, threading.Event())
-    return [replace(x, changes={}) for x in runs.map(runs.tried, points)]
+    runs = Runs(solver.bench, values, Context())
+    return [replace(x, changes={}) for x in runs.tried_here(points)]
 
 
 def _by_name(changes: Changes) -> dict[str, float]:

@@ -9,7 +9,7 @@ import numpy as np
 from predlang.analyses.sensitivity.baseline import Baseline
 from predlang.analyses.sensitivity.levers import Lever
 from predlang.analyses.sensitivity.runs import AIM, Reading, Runs
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 
 Weights = Mapping[int, float]  # by the number of steps from the present value
 

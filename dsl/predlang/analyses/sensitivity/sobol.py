@@ -10,7 +10,7 @@ from predlang.analyses.sensitivity.levers import Lever, Range, note, sources
 from predlang.analyses.sensitivity.rows import Findings, Row
 from predlang.analyses.sensitivity.runs import AIM, Reading, Runs, remarks
 from predlang.diagnostics import Diagnostic, fault, listed
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 
 _DEFAULT_REACH = 0.2
 _RESAMPLES = 400

@@ -1,7 +1,5 @@
 """`sensitivity`, in every view."""
 
-import threading
-
 import numpy as np
 
 from predlang.analyses.request import Request, time_in
@@ -12,6 +10,7 @@ from predlang.analyses.sensitivity.question import Question
 from predlang.analyses.sensitivity.rows import Findings
 from predlang.analyses.sensitivity.runs import Bench, Runs
 from predlang.analyses.sensitivity.targets import targets
+from predlang.analyses.solver import Context, Solver
 from predlang.analyses.table import Table
 from predlang.diagnostics import fault, listed
 from predlang.model.model import Model
@@ -20,7 +19,7 @@ from predlang.model.values import Values
 __all__ = ["Question", "Sensitivity"]
 
 
-class Sensitivity:
+class Sensitivity(Solver):
     def __init__(self, model: Model, request: Request, question: Question) -> None:
         for flag in ("columns", "distribution"):
             if getattr(request, flag) is not None:
@@ -40,14 +39,14 @@ class Sensitivity:
         if not question.output:
             note(f"the output is {listed(x.name for x in studied)}")
         if question.sobol:
-            self.spreads = 40  # with fewer points than this, a cluster shares out the samples
+            self.shares_out_below = 40
             self._seed = request.chosen_seed
             self._samples = 1 << (int(question.sobol) - 1).bit_length()
             if self._samples != question.sobol:
                 note(f"taking {self._samples} samples, as a Sobol sequence needs a power of 2")
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
-        runs, method = Runs(self.bench, values, cancelled), self._question.method
+    def solve(self, values: Values, context: Context) -> Table:
+        runs, method = Runs(self.bench, values, context), self._question.method
         with np.errstate(all="ignore"):
             found = self._findings(runs)
         table = found.table(runs.model, runs.targets, runs.is_simulated or method == "sobol")

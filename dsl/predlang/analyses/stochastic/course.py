@@ -1,17 +1,17 @@
 """`run` in the stochastic view."""
 
-import threading
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from predlang.analyses.request import MOST_CELLS, Request, Timetable, Timing
+from predlang.analyses.solver import Context
 from predlang.analyses.stochastic.histogram import histogram
 from predlang.analyses.stochastic.solver import PathSolver, Replicates, column_of
 from predlang.analyses.table import Column, Role, Table, own_name, time_column
 from predlang.diagnostics import fault
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 from predlang.engines.stochastic.tally import Tally
 from predlang.model.model import Model
 from predlang.model.values import Values
@@ -39,9 +39,9 @@ class Course(PathSolver):
             )
         self._timetable = Timetable(model, timing, first_stop(model) is not None, 3 * len(reported))
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
+    def solve(self, values: Values, context: Context) -> Table:
         times = np.array(self._timetable.times(values)[1], float)
-        source = Replicates(self, values, times, self.replicates, cancelled)
+        source = Replicates(self, values, times, self.replicates, context)
         with np.errstate(all="ignore"):
             table = (
                 self._distribution if self._shown else self._paths if self._each else self._means

@@ -9,6 +9,7 @@ from predlang.analyses.deterministic.faults import Findings
 from predlang.analyses.stochastic.program import PathProgram
 from predlang.analyses.wording import moment, situation, value_of
 from predlang.diagnostics import CalculationError, Diagnostic, PredError
+from predlang.engines.ode import workspace as ws
 from predlang.engines.ode.workspace import HIGH, LOW, Status
 from predlang.engines.stochastic.ensemble import MOST_INDIVIDUALS, Mishap
 from predlang.engines.stochastic.tables import Trouble
@@ -17,15 +18,15 @@ from predlang.views.moves import first_stop
 
 
 def explained(mishap: Mishap, program: PathProgram, seed: int) -> PredError:
-    model, y = program.model, mishap.solution.state
-    found = _diagnostic(mishap, program, moment(model, mishap.solution.run.t))
+    model, y = program.model, mishap.workspace.vectors[ws.Y]
+    found = _diagnostic(mishap, program, moment(model, mishap.workspace.run.t))
     there = situation(model.states, np.nan_to_num(y, nan=np.nan)) if model.states else ""
     where = f"in replicate {mishap.plan.replicate + 1} of --seed {seed}"
     return CalculationError(replace(found, context=f"there {there}, {where}" if there else where))
 
 
 def _diagnostic(mishap: Mishap, program: PathProgram, when: str) -> Diagnostic:
-    run, paths = mishap.solution.run, program.paths
+    run, paths = mishap.workspace.run, program.paths
     status, culprit, moves = (
         int(run.status),
         int(run.culprit),
@@ -33,7 +34,7 @@ def _diagnostic(mishap: Mishap, program: PathProgram, when: str) -> Diagnostic:
     )
     if status == Status.UNDEFINED and culprit == mishap.plan.budget:
         rates = program.kernel([x.rate for x in paths.jumps])(
-            run.t, mishap.solution.state, mishap.solution.workspace.inputs
+            run.t, mishap.workspace.vectors[ws.Y], mishap.workspace.inputs
         )
         status, culprit = Trouble.BAD_RATE, int(np.argmin(np.isfinite(rates)))
         mishap.plan.rate = rates[culprit] if not np.isfinite(rates).all() else np.nan
@@ -74,7 +75,7 @@ def _diagnostic(mishap: Mishap, program: PathProgram, when: str) -> Diagnostic:
             hint,
         )
     try:
-        Findings(program, mishap.solution).raise_any_fault()
+        Findings(program, mishap.workspace).raise_any_fault()
     except PredError as problem:
         return problem.diagnostics[0]
     return Diagnostic("E606", f"the run could not go on at {when}")
@@ -98,8 +99,8 @@ def _bad_rate(rate: float, watch: int, program: PathProgram, when: str) -> Diagn
 
 def _bad_action(mishap: Mishap, program: PathProgram, process: object, when: str) -> Diagnostic:
     y, bounds, states = (
-        mishap.solution.state,
-        mishap.solution.workspace.vectors,
+        mishap.workspace.vectors[ws.Y],
+        mishap.workspace.vectors,
         program.model.states,
     )
     at = min(

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from predlang.analyses.table import Column, Role, own_name
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 
 _BINS, _MOST_VALUES, _FEW_VALUES = 50, 100_000, 30
 

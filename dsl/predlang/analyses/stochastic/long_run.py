@@ -1,6 +1,5 @@
 """`steady` in the stochastic view: averages over time, once the start is forgotten."""
 
-import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,13 +10,14 @@ from sympy import Expr
 from predlang.analyses.deterministic.forcing import Clockwork
 from predlang.analyses.phases import Phases
 from predlang.analyses.request import Conditions, Request
+from predlang.analyses.solver import Context
 from predlang.analyses.stochastic.outputs import Grouping
 from predlang.analyses.stochastic.program import PathProgram
 from predlang.analyses.stochastic.solver import PathSolver, Replicates
 from predlang.analyses.table import Table
 from predlang.analyses.wording import moment
 from predlang.diagnostics import Diagnostic, ModelError, fault
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 from predlang.engines.stochastic.tally import Strata, Tally
 from predlang.model.functions import parts
 from predlang.model.model import Model
@@ -100,12 +100,12 @@ class TimeAverage(PathSolver):
             [counts.isdisjoint(model.parts(x)) for x in self.outputs.ingredients], bool
         )
 
-    def __call__(self, values: Values, cancelled: threading.Event) -> Table:
+    def solve(self, values: Values, context: Context) -> Table:
         calendar = self._calendar(values)
         with np.errstate(all="ignore"):
-            span, has_settled, rare = self._span(calendar, values, cancelled)
+            span, has_settled, rare = self._span(calendar, values, context)
             times, order, jitter = calendar.times(span)
-            source = Replicates(self, values, times, self.replicates, cancelled, jitter)
+            source = Replicates(self, values, times, self.replicates, context, jitter)
             grouping = self._grouping(times[0], jitter, self.replicates)
             table, drift = self._averages(source, values, order, grouping)
             if self._is_shown:
@@ -147,7 +147,7 @@ class TimeAverage(PathSolver):
         )
 
     def _span(
-        self, calendar: _Calendar, values: Values, cancelled: threading.Event
+        self, calendar: _Calendar, values: Values, context: Context
     ) -> tuple[float, bool, int | None]:
         """Doubled until a few paths no longer drift, and have forgotten where each one was.
 
@@ -157,7 +157,7 @@ class TimeAverage(PathSolver):
         budget, width = _MOST_PILOT_EVENTS / (20 if self.program.drifts else 1), len(self._watched)
         while spent < budget and span < _LONGEST:
             times, order, jitter = calendar.times(span)
-            source = Replicates(self, values, times, _PILOTS, cancelled, jitter)
+            source = Replicates(self, values, times, _PILOTS, context, jitter)
             tally, paces, possible, strata = Tally(), Tally(), Tally(), Strata()
             grouping = self._grouping(times[0], jitter, _PILOTS)
             for block in source.with_paces():

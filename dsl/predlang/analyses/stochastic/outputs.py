@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sympy import Expr
 
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 from predlang.engines.stochastic.tally import Strata, Tally
 from predlang.model.functions import TIME, parts, rate_of
 from predlang.model.quantities import Quantity

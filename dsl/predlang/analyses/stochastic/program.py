@@ -1,7 +1,7 @@
 """The stochastic view of one model, compiled for the simulator."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from sympy import Expr
 
 from predlang.analyses.deterministic.outset import Outset
 from predlang.analyses.deterministic.program import OdeProgram
-from predlang.engines.ode import workspace as ws
+from predlang.engines.roots import Floats
 from predlang.engines.stochastic import tables
 from predlang.engines.stochastic.ensemble import Design
 from predlang.model.functions import TIME, parts
@@ -20,7 +20,7 @@ from predlang.native.burst import Burst, Jump
 from predlang.native.kernels import Module
 from predlang.native.translator import Bits, Records
 from predlang.views.deterministic import STOPPED
-from predlang.views.forms import Asked, Blend, Nudged, Piece, Rate
+from predlang.views.forms import Asked
 from predlang.views.stages import substages
 from predlang.views.stochastic import BUDGET, Paths
 from predlang.views.switches import Switchboard
@@ -61,7 +61,7 @@ class PathProgram(OdeProgram):
             board.truth(interruption.event.guard, jumps=False)
         if TIME in parts(*watched, through=board.formulas.get):
             return False
-        return all(_is_line(switch.argument, board.formulas) for switch in board.switches)
+        return not any(map(board.is_searched, board.switches))
 
     def _extend_board(self, board: Switchboard) -> None:
         self._watched = self._smoothed(board)
@@ -71,6 +71,11 @@ class PathProgram(OdeProgram):
         ]
         for alarm in alarms:
             board.add_plain("sign", alarm, rare=True)
+
+    def _scales(self) -> Floats:
+        scales, developments = super()._scales(), (x.variables[0] for x in self.paths.clocks)
+        scales[0, [self._position[x] for x in (BUDGET, *developments)]] = 1
+        return scales
 
     def _add_kernels(self, module: Module, board: Switchboard) -> None:
         paths, moves = self.paths, [*self.paths.jumps, *self.paths.maturations]
@@ -130,15 +135,13 @@ class PathProgram(OdeProgram):
         self, values: Values, outset: Outset, end: float, seed: int, rtol: float, jitter: float = 0
     ) -> Design:
         paths, start = self.paths, values(self.model.clock.start)
-        problem = self.problem(values, outset, start, end, {"rtol": rtol, "atol": 0.0})
-        problem.rows[ws.SCALE][self._position[BUDGET]] = 1
+        problem = self.problem(values, outset, start, end).set(rtol=rtol, stays_explicit=True)
         clocks = Records(tables.Clock, len(paths.clocks))
         for record, clock in zip(clocks, paths.clocks, strict=True):
             record.development, record.is_integrated = (
                 self._position[clock.variables[0]],
                 clock.is_integrated,
             )
-            problem.rows[ws.SCALE][record.development] = 1
         plan = tables.Plan()
         plan.seed, plan.jitter, plan.beginning = Bits(seed), jitter, self._beginning
         plan.rates, plan.stages, plan.budget = (
@@ -149,18 +152,7 @@ class PathProgram(OdeProgram):
         plan.burst = self._burst.address if self._burst else 0
         most = MOST_EVENTS if end < np.inf else MOST_EVENTS_WITHOUT_END
         plan.most_events = most // _STEP_COST if self.drifts else most
-        problem = replace(problem, settings=problem.settings | {"stays_explicit": True})
         shapes = [substages(clock.state) for clock in paths.clocks]
         return Design(
             problem, plan, self._watches, self._moves, self._links, clocks, shapes, self.drifts
         )
-
-
-def _is_line(expr: Expr, formulas: Mapping[Expr, Expr]) -> bool:
-    """In time, while the switches hold their levels."""
-    inner = [formulas[expr]] if expr in formulas else expr.args
-    timed = [part for part in inner if TIME in parts(part, through=formulas.get)]
-    keeps_lines = expr.is_Add or expr.is_Symbol or isinstance(expr, Nudged | Rate | Blend | Piece)
-    if timed and not (keeps_lines or (expr.is_Mul and len(timed) == 1)):
-        return False
-    return all(_is_line(part, formulas) for part in timed)

@@ -1,6 +1,5 @@
 """What `run` and `steady` share: the compiled model, its replicates, and columns of means."""
 
-import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,13 +8,14 @@ import numpy as np
 
 from predlang.analyses.deterministic.outset import Outset
 from predlang.analyses.request import Request
+from predlang.analyses.solver import Context, Simulator
 from predlang.analyses.stochastic import faults
 from predlang.analyses.stochastic.histogram import histogram
 from predlang.analyses.stochastic.outputs import Output, Outputs, Source
 from predlang.analyses.stochastic.program import PathProgram
 from predlang.analyses.table import Column, Role, column_for
 from predlang.diagnostics import Diagnostic
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 from predlang.engines.stochastic.ensemble import (
     Block,
     Design,
@@ -42,13 +42,13 @@ class Replicates:
         values: Values,
         times: Floats,
         count: int,
-        cancelled: threading.Event,
+        context: Context,
         jitter: float = 0,
     ) -> None:
-        self._solver, self._times, self._count, self._cancelled = solver, times, count, cancelled
+        self._solver, self._times, self._count, self._context = solver, times, count, context
         self._design = solver.design(values, times[-1], jitter)
         self._kept: list[Floats] | None = None
-        self.events, self._elsewhere, self._jitter = 0, values.elsewhere, jitter
+        self.events, self._elsewhere, self._jitter = 0, context.elsewhere, jitter
 
     def __call__(self) -> Iterator[Floats]:
         width = 1 + len(self._solver.outputs.ingredients)
@@ -60,7 +60,9 @@ class Replicates:
             yield from self._kept
             return
         solver, kept, self.events = self._solver, [], 0
-        is_small = self._count * len(self._times) * (1 + self._design.problem.width) <= _MOST_KEPT
+        is_small = (
+            self._count * len(self._times) * (1 + self._design.problem.system.width) <= _MOST_KEPT
+        )
         try:
             for block in self._blocks():
                 self.events += block.events
@@ -73,14 +75,14 @@ class Replicates:
     def _blocks(self) -> Iterator[Block]:
         design, times, count = self._design, self._times, self._count
         if self._elsewhere is None:
-            return blocks(design, times, count, self._solver.jobs, self._cancelled)
+            return blocks(design, times, count, self._solver.jobs, self._context.cancelled)
         size = block_size(design, times, count)
         tasks = ((times, self._jitter, x, min(size, count - x)) for x in range(0, count, size))
         return self._elsewhere(PathSolver.block, tasks)
 
 
-class PathSolver:
-    spreads = 40  # with fewer points than this, a cluster shares out the replicates
+class PathSolver(Simulator):
+    shares_out_below = 40
     watches_paces = False
 
     def __init__(

@@ -11,7 +11,6 @@ import numpy as np
 
 from predlang.engines.continuation.curve import Complexes, Curve, Point, Spectrum
 from predlang.engines.continuation.stepper import Stepper
-from predlang.engines.ode import workspace as ws
 from predlang.engines.roots import Floats
 
 _STEP, _RARE, _NOISE = 2e-5, 1e-12, 1e-6
@@ -163,7 +162,7 @@ class Orbits(Curve):
         x = self.frame.variables(z)
         ends = stepper.ends(x, stepper.origin + span * np.arange(self.count), span)
         gaps = self.frame.coordinates(ends) - np.roll(z, -1, axis=0)
-        drifts = self._frame_at(u).totals @ ((x[0] - stepper.row(ws.Y)) / self.frame.scale)
+        drifts = self._frame_at(u).totals @ ((x[0] - stepper["start"]) / self.frame.scale)
         return np.concatenate([gaps.ravel(), drifts, [] if self.laps else [0]])
 
     def slopes(self, u: Floats) -> Floats:

@@ -1,13 +1,13 @@
 """The map that takes a state to a later one."""
 
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from predlang.engines.batch.runs import Runs, run_all
 from predlang.engines.ode import workspace as ws
-from predlang.engines.ode.solve import Problem, Solution
+from predlang.engines.ode.problem import Problem
+from predlang.engines.ode.solve import Solution, solve
 from predlang.engines.ode.trace import Trace
 from predlang.engines.roots import Floats
 
@@ -24,19 +24,21 @@ class Stepper:
     period: float | None  # of the forcing
     origin: float  # the time at which an orbit begins
 
-    def row(self, row: int) -> Floats:
-        return self.problem.rows[row][self.moving]
+    def __getitem__(self, name: str) -> Floats:
+        """Their `start`, `low` or `high`."""
+        return self.problem[name][self.moving]
 
     def _whole(self, x: Floats) -> Floats:
-        y = np.zeros((*x.shape[:-1], len(self.problem.rows[ws.Y])))
+        y = np.zeros((*x.shape[:-1], self.problem.system.size))
         y[..., self.moving] = x
         return y
 
     def ends(self, x: Floats, begins: Floats | float, spans: Floats | float) -> Floats:
         begins = np.zeros(len(x)) + begins
-        inputs = np.tile(self.problem.inputs, (len(x), 1))
-        runs = Runs(self._whole(x), inputs, begins, begins + spans, np.arange(len(x) + 1))
-        return run_all(self.problem, runs, _MOST_STEPS)[0][:, self.moving]
+        runs = self.problem.set(most_steps=_MOST_STEPS, first_step=1e-2).repeated(len(x))
+        runs = runs.changed(start=self._whole(x), span=np.column_stack([begins, begins + spans]))
+        unread = np.zeros(0), np.zeros(len(x) + 1, np.int64)
+        return solve(runs, *unread, threading.Event()).ends[:, self.moving]
 
     def nodes(self, x: Floats, span: float, count: int) -> Floats:
         """Evenly spaced in time along one run from the origin."""
@@ -47,9 +49,8 @@ class Stepper:
         return np.array(found)
 
     def solution(self, x: Floats, begin: float, end: float) -> Solution:
-        settings = self.problem.settings | {"t_start": begin, "t_end": end, "stays_explicit": True}
-        rows = self.problem.rows | {ws.Y: self._whole(x)}
-        return Solution(replace(self.problem, settings=settings, rows=rows), threading.Event())
+        problem = self.problem.changed(start=self._whole(x), span=(begin, end))
+        return Solution(problem.set(stays_explicit=True), threading.Event())
 
     def trace(self, nodes: Floats, span: float) -> Trace:
         """What is reported along an orbit, setting out afresh from each node."""
@@ -63,10 +64,10 @@ class Stepper:
 
     def totals(self, scale: Floats, span: float) -> Floats:
         """Orthonormal rows that weigh the variables over their scales, and never change."""
-        random, high = np.random.default_rng(0), self.row(ws.HIGH)
+        random, high = np.random.default_rng(0), self["high"]
         probes = scale * np.exp(0.5 * random.normal(size=(2 * len(scale) + 6, len(scale))))
         probes = np.where(probes < high, probes, high * random.uniform(0.5, 1, probes.shape))
-        probes = np.maximum(probes, self.row(ws.LOW))
+        probes = np.maximum(probes, self["low"])
         motions = (self.ends(probes, self.origin, span) - probes) / scale
         motions = motions[np.isfinite(motions).all(axis=1)]
         if len(motions) <= len(scale):

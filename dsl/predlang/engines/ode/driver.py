@@ -1,18 +1,19 @@
-"""The main loop: choose a step, look for crossings in it, report, and move on."""
+"""One step of the general solver: choose it, look for crossings in it, report, and move on."""
 
 import numpy as np
 
 from predlang.engines.ode import explicit
 from predlang.engines.ode.cohorts import age, enrol, must_leap, recount
 from predlang.engines.ode.field import slopes
-from predlang.engines.ode.recording import commit, draft, mark_breaks
-from predlang.engines.ode.reporting import report_until, trace, trace_is_full
+from predlang.engines.ode.recording import commit, draft, pass_on
+from predlang.engines.ode.reporting import report_until, trace
 from predlang.engines.ode.resolution import coarseness
 from predlang.engines.ode.scan import first_crossing, interpolate, look, margin, with_ties
 from predlang.engines.ode.schedule import instant
+from predlang.engines.ode.stiffness import note_stiffness
 from predlang.engines.ode.stops import fail, measure_noise, settle
 from predlang.engines.ode.store import COUNT, OVERLAPPED
-from predlang.engines.ode.taps import extend_stretches, follow_taps, is_full
+from predlang.engines.ode.tableau import LEAST_FACTOR, MOST_FACTOR, SAFETY
 from predlang.engines.ode.workspace import (
     ARGUMENTS,
     EPS,
@@ -29,59 +30,42 @@ from predlang.engines.ode.workspace import (
     Workspace,
     Y,
 )
-from predlang.native.translator import (
-    Entry,
-    Vector,
-    call,
-    compiled,
-)
+from predlang.native.translator import Vector, call, compiled
 
-MOST_STEPS = 100_000_000
 _MOST_STALLS = 1000
 _MOST_DRAFTS = 12
 _ABOVE_ROUNDING = 1000  # times the shortest step; below that, rounding in time blurs all
-EXPLICIT, GIVEN_STEP, SLOPES = range(3)
-
-
-@Entry
-def advance(w: Workspace, task: int, steps: int) -> None:
-    """Take explicit steps, finish a step that another method took, or give it slopes."""
-    run = w.run
-    run.status = Status.RUNNING
-    if task == SLOPES:
-        slopes(w, run.t_next, w.vectors[Y_NEXT], w.vectors[12])
-    elif task == GIVEN_STEP:
-        _finish_given_step(w)
-    else:
-        if not run.started:
-            stop_here(w)
-        for _ in range(steps):
-            if run.status > Status.RESTARTED or is_full(w) or trace_is_full(w):
-                return
-            explicit_step(w)
 
 
 @compiled
-def _shortest_step(w: Workspace) -> float:
+def shortest_step(w: Workspace) -> float:
     return max(16 * EPS * abs(w.run.t), 1e-200)
 
 
 @compiled
-def explicit_step(w: Workspace) -> None:
-    run, shortest = w.run, _shortest_step(w)
+def aim(w: Workspace) -> bool:
+    """Sets the end of the next step. False if the run has gone on for too long."""
+    run, shortest = w.run, shortest_step(w)
     end = min(run.t_stop, run.t_pause, max(run.t_break, run.t + shortest))
     run.h = max(min(run.h, run.longest_step), shortest)
     run.t_next = end if run.t + 1.05 * run.h >= end else run.t + run.h
-    h = run.t_next - run.t
     if run.t_next > 1e200:
         fail(w, Status.TOO_LONG, 0)
+    return run.status != Status.TOO_LONG
+
+
+@compiled
+def explicit_step(w: Workspace) -> None:
+    if not aim(w):
         return
+    run, shortest = w.run, shortest_step(w)
+    h = run.t_next - run.t
     error = _try_delayed_step(w) if run.taps else explicit.try_step(w)
     if error <= 1 and h > _ABOVE_ROUNDING * shortest:
         error = max(error, coarseness(w, False) ** 8)  # so the step follows it in proportion
     if error > 1:
         if run.h > shortest:
-            run.h = h * max(0.1, 0.9 * error**-0.125)
+            run.h = h * max(LEAST_FACTOR, SAFETY * error**-0.125)
             return
         # A state that sets out from zero like t^1.5 has the same relative error at any step.
         run.forced += 1
@@ -92,12 +76,10 @@ def explicit_step(w: Workspace) -> None:
             return
     elif run.h > _ABOVE_ROUNDING * shortest:
         run.forced = 0
-    wanted = h * min(6.0, 0.9 * error**-0.125)
+    wanted = h * min(MOST_FACTOR, SAFETY * error**-0.125)
     run.h = max(wanted, run.h) if h < 0.9 * run.h else wanted
-    stiff = _is_stiff(w, h)
-    _finish_step(w, False)
-    if stiff and run.status == Status.RUNNING:
-        run.status = Status.STIFF
+    note_stiffness(w, h)
+    finish_step(w, False)
 
 
 @compiled
@@ -118,36 +100,8 @@ def _try_delayed_step(w: Workspace) -> float:
 
 
 @compiled
-def _is_stiff(w: Workspace, h: float) -> bool:
-    """Whether stability holds the step down, and for long enough to pay for an implicit method."""
-    run = w.run
-    cost = h / 100 if len(w.stages) else h  # each step also goes through all that a stage holds
-    if min(run.t_stop, run.t_break) - run.t < 2e4 * cost or run.t_end - run.t < 2e5 * cost:
-        return False
-    if run.stays_explicit or run.shortest_lag < 300 * h:
-        return False
-    if explicit.stiffness(w) > 2:
-        run.stiff_steps, run.calm_steps = run.stiff_steps + 1, 0
-    else:
-        run.calm_steps += 1
-        run.stiff_steps = run.stiff_steps if run.calm_steps < 6 else 0
-    return run.stiff_steps > 25
-
-
-@compiled
-def _finish_given_step(w: Workspace) -> None:
-    """One that may have leapt over a peak is dropped, and the explicit method goes on."""
-    run = w.run
-    h, coarse = run.t_next - run.t, coarseness(w, True)
-    run.peak_step = 0.6 * h / coarse if coarse else np.inf
-    if coarse > 1:
-        run.status = Status.RESTARTED
-    else:
-        _finish_step(w, True)
-
-
-@compiled
-def _finish_step(w: Workspace, has_interpolant: bool) -> None:
+def finish_step(w: Workspace, has_interpolant: bool) -> None:
+    """Takes an accepted step as far as its first crossing."""
     run, v = w.run, w.vectors
     scan = run.must_scan
     if not scan and len(w.switches):
@@ -158,7 +112,7 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
     if (scan or reports or run.taps) and not has_interpolant:
         if run.t_drafted != run.t_next:
             explicit.build_interpolant(w)
-        if h > _ABOVE_ROUNDING * _shortest_step(w) and explicit.is_warped(w):
+        if h > _ABOVE_ROUNDING * shortest_step(w) and explicit.is_warped(w):
             run.h = h / 4
             return
     if scan:
@@ -180,7 +134,7 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
     may_stop = must_stop or reached >= run.t_break
     report_until(w, reached - instant(w, reached) if may_stop else reached, True)
     interpolate(w, reached, v[PROBE])
-    run.stalls = run.stalls + 1 if may_stop and elapsed <= 64 * _shortest_step(w) else 0
+    run.stalls = run.stalls + 1 if may_stop and elapsed <= 64 * shortest_step(w) else 0
     run.t, run.steps, run.status = reached, run.steps + 1, Status.RUNNING
     if reached >= run.t_pause or must_stop:
         run.t_pause = np.inf
@@ -192,8 +146,6 @@ def _finish_step(w: Workspace, has_interpolant: bool) -> None:
         stop_here(w)
     else:
         measure_noise(w)
-    if run.steps > MOST_STEPS:
-        fail(w, Status.TOO_LONG, 0)
 
 
 @compiled
@@ -209,11 +161,7 @@ def _leave_step_behind(w: Workspace, elapsed: float, has_crossed: bool) -> None:
             holds_still |= w.switches[k].crossed
         if not holds_still:
             recount(w, has_crossed or run.t >= min(run.t_stop, run.t_break))
-    if run.at_stop:
-        mark_breaks(w)
-        extend_stretches(w)
-    run.at_stop = False
-    follow_taps(w, elapsed)
+    pass_on(w, elapsed)
     slopes(w, run.t, v[Y], v[0])
 
 
@@ -267,7 +215,7 @@ def stop_here(w: Workspace) -> None:
         run.status = Status.CHATTER
         return
     settle(w)
-    run.stiff_steps = 0
+    run.stiff_steps, run.guide_length = 0, 0.0
     finished = run.stopped or run.t >= run.t_end
     if run.status == Status.OUT_OF_RANGE and finished and _is_within_fences(w):
         run.status = Status.RESTARTED  # it would leave the range only after the end

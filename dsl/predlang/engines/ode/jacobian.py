@@ -1,47 +1,93 @@
-"""The exact Jacobian, from a kernel that gives derivatives along any direction."""
+"""The Jacobian of the slopes, from a kernel that gives their derivative along any direction.
 
-from collections.abc import Callable
-from typing import Any
+Variables that share no equation go in one direction, so a ring of any size needs only a few.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
+from predlang.engines.ode.field import slopes
+from predlang.engines.ode.sparse_lu import Pattern, filled_pattern
+from predlang.engines.ode.workspace import PEAK, PROBE, SCRATCH, TINY, Workspace
+from predlang.native.translator import Integers, Vector, call, compiled
 
-_LARGEST_DENSE = 60
+MOST_ENTRIES = 5_000_000  # of the factors; a larger model keeps to the explicit method
+_PRODUCT_COST = 0.3  # of a product in all decompositions, over that of a term in an explicit step
+_DIFFERENCE = 1e-7  # of a variable, near the square root of the rounding error
 
 
-class Jacobian:
-    """Variables that share no equation go in one direction, so a ring of any size needs few."""
+class Jacobian(NamedTuple):
+    kernel: int
+    pattern: Pattern
+    directions: Integers  # for each entry of the pattern, that of its column; -1 if it is zero
+    colours: Integers  # the direction of each variable
+    sweeps: int  # the number of directions
+    cost: float  # of its decompositions, in explicit steps
 
-    def __init__(
-        self, tangent: Callable[[float, Floats, Floats], Floats], pattern: list[list[int]]
-    ) -> None:
-        self._tangent, self._size = tangent, len(pattern)
-        self._rows = np.array([row for row, used in enumerate(pattern) for _ in used], dtype=int)
-        self._columns = np.array([column for used in pattern for column in used], dtype=int)
-        rows_of: list[list[int]] = [[] for _ in pattern]
-        for row, column in zip(self._rows, self._columns, strict=True):
-            rows_of[column].append(row)
-        taken = [0] * self._size  # for each row, a bit for every direction in use
-        self._direction = np.zeros(self._size, dtype=int)
-        for column, rows in enumerate(rows_of):
-            used = 0
-            for row in rows:
-                used |= taken[row]
-            free = ~used & (used + 1)
-            self._direction[column] = free.bit_length() - 1
-            for row in rows:
-                taken[row] |= free
 
-    def __call__(self, t: float, y: Floats, inputs: Floats) -> Any:
-        from scipy import sparse
+def planned(kernel: int, reads: Sequence[Sequence[int]]) -> Jacobian | None:
+    """From the variables that each slope reads."""
+    if (pattern := filled_pattern(reads, MOST_ENTRIES)) is None:
+        return None
+    colours, size = _colours(reads), len(reads)
+    rows = np.repeat(pattern.order, np.diff(pattern.edges))
+    used = [row * size + column for row, columns in enumerate(reads) for column in columns]
+    is_used = np.isin(rows * size + pattern.columns, used)
+    directions = np.where(is_used, colours[pattern.columns], -1)
+    products = float(((pattern.ends - pattern.diagonals - 1) ** 2).sum())
+    cost = _PRODUCT_COST * products / max(size + len(used), 1)
+    return Jacobian(kernel, pattern, directions, colours, int(colours.max(initial=-1)) + 1, cost)
 
-        n = self._size
-        points = np.zeros((self._direction.max() + 1, 2 * n + 1))
-        points[:, :n] = y
-        points[self._direction, n + np.arange(n)] = 1
-        entries = self._tangent(t, points, inputs)[self._direction[self._columns], self._rows]
-        entries[~np.isfinite(entries)] = 0  # such as the slope of sqrt at 0; Newton can do without
-        matrix = sparse.csc_matrix((entries, (self._rows, self._columns)), shape=(n, n))
-        return matrix if n > _LARGEST_DENSE else matrix.toarray()
+
+def _colours(reads: Sequence[Sequence[int]]) -> Integers:
+    readers: list[list[int]] = [[] for _ in reads]
+    for row, columns in enumerate(reads):
+        for column in columns:
+            readers[column].append(row)
+    taken, colours = [0] * len(reads), []  # for each row, a bit for every direction in use
+    for rows in readers:
+        used = 0
+        for row in rows:
+            used |= taken[row]
+        free = ~used & (used + 1)
+        colours.append(free.bit_length() - 1)
+        for row in rows:
+            taken[row] |= free
+    return np.array(colours, np.int64)
+
+
+@compiled
+def evaluate(w: Workspace, jacobian: Jacobian, t: float, y: Vector, out: Vector) -> None:
+    """An entry that is not finite, such as the slope of sqrt at 0, is left out."""
+    p, n, changes = jacobian.pattern, len(y), w.vectors[SCRATCH]
+    for at in range(len(out)):
+        out[at] = 0.0
+    for direction in range(jacobian.sweeps):
+        for i in range(n):
+            w.spare[i], w.spare[n + i] = y[i], jacobian.colours[i] == direction
+        w.spare[2 * n] = 0.0
+        call(jacobian.kernel, t, w.spare, w.inputs, changes)
+        for rank in range(n):
+            change = changes[p.order[rank]]
+            for at in range(p.edges[rank], p.edges[rank + 1]):
+                if jacobian.directions[at] == direction:
+                    out[at] = change if abs(change) < np.inf else 0.0
+
+
+@compiled
+def estimate(w: Workspace, p: Pattern, t: float, y: Vector, out: Vector, base: Vector) -> None:
+    """By differences, for a slide: its levels follow the state, which the kernel leaves out."""
+    moved = w.vectors[PROBE]
+    slopes(w, t, y, base)
+    for column in range(len(y)):
+        kept, step = y[column], _DIFFERENCE * max(abs(y[column]), 1e-9 * w.vectors[PEAK, column])
+        y[column] = kept + max(step, TINY)
+        slopes(w, t, y, moved)
+        for rank in range(len(y)):
+            change = (moved[p.order[rank]] - base[p.order[rank]]) / (y[column] - kept)
+            for at in range(p.edges[rank], p.edges[rank + 1]):
+                if p.columns[at] == column:
+                    out[at] = change if abs(change) < np.inf else 0.0
+        y[column] = kept

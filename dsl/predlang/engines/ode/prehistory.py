@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from predlang.engines.ode import store
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 
 _RECORDS = 32  # for each duration, where survival differs with age
 
@@ -21,16 +21,13 @@ class Founders:
 
 
 def stocked(signals: int, start: float, groups: list[tuple[Any, Founders]]) -> Floats:
-    """A store with each group's founders, given its STAGE records."""
-    kept = store.empty(signals)
+    """The beginning of a store, with each group's founders, given its STAGE records."""
     if not groups:
-        return kept
+        return store.holding(signals, 0)
     ages = [np.linspace(0, x.duration, _RECORDS + 1 if x.rates.any() else 2) for _, x in groups]
     edges = np.unique(start - np.concatenate(ages))
-    while len(edges) + 2 > kept[store.CAPACITY]:
-        kept = store.doubled(kept)
-    kept[store.COUNT], lengths = len(edges) - 1, np.diff(edges)
-    records = store.records(kept)[: len(lengths)]
+    kept, lengths = store.holding(signals, len(edges) - 1), np.diff(edges)
+    records = store.records(kept)
     records[:, store.START], records[:, store.END] = edges[:-1], edges[1:]
     entries = np.zeros((len(lengths), signals, store.STRIDE))
     age = start - edges[:-1, None] - lengths[:, None] * (store.POINTS + 1) / 2

@@ -21,6 +21,7 @@ from predlang.engines.ode.store import (
     record,
     value_at,
 )
+from predlang.engines.ode.taps import extend_stretches, follow_taps
 from predlang.engines.ode.workspace import (
     NODES,
     NOISE,
@@ -32,10 +33,7 @@ from predlang.engines.ode.workspace import (
     Workspace,
     Y,
 )
-from predlang.native.translator import (
-    call,
-    compiled,
-)
+from predlang.native.translator import Vector, call, compiled
 
 _ORDERS_TRACKED = 4  # error control copes with a jump in a higher derivative
 
@@ -110,7 +108,31 @@ def commit(w: Workspace, end: float) -> None:
 
 
 @compiled
-def mark_breaks(w: Workspace) -> None:
+def commit_given(w: Workspace, end: float, powers: Vector, stride: int) -> None:
+    """Stores a step whose polynomials are known already. They lie `stride` cells apart."""
+    store, count = w.store, int(w.store[COUNT])
+    store[record(store, count) + START], store[record(store, count) + END] = w.run.t, end
+    for signal in range(w.samples.shape[1]):
+        at = entry(store, count, signal)
+        store[at + BROKEN] = store[at + MASS] = store[at + LUMP] = 0.0
+        for power in range(NODES):
+            store[at + POWERS + power] = powers[(signal * NODES + power) * stride]
+    w.run.t_drafted = end
+    commit(w, end)
+
+
+@compiled
+def pass_on(w: Workspace, elapsed: float) -> None:
+    """Lets the taps know of the step that has just been stored."""
+    if w.run.at_stop:
+        _mark_breaks(w)
+        extend_stretches(w)
+    w.run.at_stop = False
+    follow_taps(w, elapsed)
+
+
+@compiled
+def _mark_breaks(w: Workspace) -> None:
     """Compare the two sides of a stop, so that a break is passed on only while it matters."""
     run, store, newest = w.run, w.store, int(w.store[COUNT]) - 1
     left, right = record(store, newest - 1), record(store, newest)

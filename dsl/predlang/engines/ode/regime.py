@@ -8,15 +8,16 @@ import numpy as np
 
 from predlang.engines.ode.returns import Returns
 from predlang.engines.ode.solve import Solution
-from predlang.engines.ode.stiff import Floats
 from predlang.engines.ode.swings import GONE, Swings
 from predlang.engines.ode.trace import Trace
 from predlang.engines.ode.workspace import NODES, Status
+from predlang.engines.roots import Floats
 
 HORIZON = 1e15
 MOST_STEPS = 1_500_000
 _FIRST_STEPS, _MOST_NUMBERS = 500, 1e7
-_EXPLICIT_STEPS = 30_000  # near an equilibrium the implicit method is seldom worth loading
+_EXPLICIT_STEPS = 30_000  # the implicit method's long steps could damp a swing that grows
+_IMPLICIT_COST = 30  # of a step, in explicit ones
 _HUGE = 1e100
 _VAST = 1e9  # times its peak: whatever limits a state is felt by then
 _TRIAL_STEPS, _MOST_RESTARTS = 2000, 50
@@ -104,7 +105,7 @@ class Watcher:
     @property
     def _work(self) -> int:
         steps = self._run.steps * (4 if self._run.taps else 1)
-        return int(steps + 30 * self._solution.stiff_steps)
+        return int(steps + _IMPLICIT_COST * self._run.implicit_steps)
 
     @property
     def _lags(self) -> Floats:

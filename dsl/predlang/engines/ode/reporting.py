@@ -20,7 +20,7 @@ def report_until(w: Workspace, limit: float, within_step: bool) -> None:
             t = min(run.t, t) if run.stopped else t
             for i in range(len(y)):
                 y[i] = w.vectors[Y, i]
-        _report(w, t, y)
+        report_row(w, t, y)
 
 
 @compiled
@@ -30,7 +30,7 @@ def trace(w: Workspace, end: float) -> None:
     for node in range(NODES if end > run.t else 0):
         t = run.t + (end - run.t) * (POINTS[node] + 1) / 2
         interpolate(w, t, y)
-        _report(w, t, y)
+        report_row(w, t, y)
         w.results[run.row - 1, 0] = end if node else run.t
 
 
@@ -40,7 +40,7 @@ def trace_is_full(w: Workspace) -> bool:
 
 
 @compiled
-def _report(w: Workspace, t: float, y: Vector) -> None:
+def report_row(w: Workspace, t: float, y: Vector) -> None:
     run = w.run
     for i in range(len(y)):
         y[i] = min(max(y[i], w.vectors[LOW, i]), w.vectors[HIGH, i])

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from predlang.engines.ode.stiff import Floats
 from predlang.engines.ode.trace import Trace
+from predlang.engines.roots import Floats
 
 _MOST_LAPS = 64  # in one period
 _PLACES = (0.2113, 0.6479)  # within a lap; odd numbers, to keep clear of jumps

@@ -1,152 +1,200 @@
-"""Setting up a problem and running it."""
+"""Running a problem: all its runs to their ends, or one run stretch by stretch."""
 
 import threading
-from dataclasses import dataclass
+import weakref
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from predlang.engines.ode import driver, stiff, store
+from predlang.engines.ode import batch, jacobian, lanes, radau, store
 from predlang.engines.ode import workspace as ws
-from predlang.engines.ode.stiff import Floats, Jacobian
-from predlang.engines.ode.workspace import (
-    Beat,
-    Event,
-    Run,
-    Stage,
-    Status,
-    Switch,
-    Window,
-    Workspace,
-)
-from predlang.native.translator import Records
+from predlang.engines.ode.batch import Batch, Need, Progress
+from predlang.engines.ode.lanes import Stepper
+from predlang.engines.ode.problem import Problem, System
+from predlang.engines.ode.workspace import Run, Status, Workspace
+from predlang.native.stepper.slots import SLOTS
+from predlang.native.translator import Integers, Matrix, Records, Vector, overwrite
+from predlang.threads import Cancelled
 
-_WORK_BETWEEN_INTERRUPTS = 200_000
-_MOST_STORED = 120_000_000
+_WORK_BETWEEN_PAUSES = 200_000  # variables times steps; some hundredths of a second
+_MOST_STORED = 120_000_000  # numbers of the past
+_MOST_KEPT = 2_000_000  # numbers in a runner that is kept for the next call
+_NO_STEPPER = Stepper(0, 0, 1, SLOTS, 0, np.zeros(0, np.int64), np.zeros(0, np.int64))
+_NO_RADAU = radau.room_for(jacobian.planned(0, []))  # type: ignore[arg-type]
+
+_idle: weakref.WeakKeyDictionary[System, list["_Runner"]] = weakref.WeakKeyDictionary()
 
 
-@dataclass(frozen=True)
-class Problem:
-    settings: dict[str, float]  # fields of RUN: the kernels, tolerances and times
-    inputs: Floats  # the two before the first level are for the reader and the store
-    rows: dict[int, Floats]  # of `vectors`: the start, the bounds and more
-    switches: Records[Switch]
-    events: Records[Event]
-    beats: Records[Beat]
-    windows: Records[Window]
-    stages: Records[Stage]
-    store: Floats  # with the cohorts that are there at the start
-    signal_floors: Floats
-    width: int  # of a report
-    peaks: int  # the results of that kernel
-    jacobian: Jacobian
+class Runs(NamedTuple):
+    rows: Matrix  # for each time: when it was read, then what is reported; undefined if it was not
+    outcomes: Records[Run]
+    ends: Matrix  # the variables of each run; undefined if it failed
+
+
+def solve(
+    problem: Problem,
+    times: Vector,
+    edges: Integers,
+    cancelled: threading.Event,
+    remark: Callable[[Workspace], None] | None = None,
+) -> Runs:
+    """Run k is read at `times[edges[k] : edges[k + 1]]`.
+
+    `remark` is shown each run that has failed or has something to warn of, as it ended.
+    """
+    system, count = problem.system, len(edges) - 1
+    stepper = (problem.run.rtol >= lanes.FINEST and system.stepper(count)) or _NO_STEPPER
+    idle = _idle.setdefault(system, [])
+    shape = _Shape(count, len(times), problem.founders.shape, stepper.advance)
+    runner = _taken(idle, shape) or _Runner(system, stepper, shape)
+    runner.prepare(problem, times, edges, makes_remarks=remark is not None)
+    while runner.advance(system, cancelled) == Need.REMARK:
+        assert remark
+        remark(runner.workspace)
+    b = runner.batch
+    outcomes, ends = b.outcomes.array[:count].copy(), b.ends[:count].copy()
+    ends[outcomes["status"] != Status.FINISHED] = np.nan
+    rows = runner.workspace.results[: len(times)]
+    if runner.size < _MOST_KEPT:
+        rows = rows.copy()
+        idle.append(runner)
+    return Runs(rows, Records(Run, outcomes), ends)
 
 
 class Solution:
-    """A run, which may be taken further."""
+    """One run that reports at the nodes of its steps, and may be taken further."""
 
-    def __init__(self, problem: Problem, cancelled: threading.Event, forgets: bool = True) -> None:
-        self._problem, self._cancelled = problem, cancelled
-        self.workspace, self.stiff_steps = workspace_for(problem), 0
-        self.run, self._explicit_until = self.workspace.run, 0
-        self.run.forgets = forgets
-        self._keep(problem.store.copy())
+    def __init__(self, problem: Problem, cancelled: threading.Event) -> None:
+        self._system, self._cancelled = problem.system, cancelled
+        shape = _Shape(1, 0, problem.founders.shape, 0)
+        self._runner = _Runner(problem.system, _NO_STEPPER, shape)
+        self._runner.prepare(problem.set(tracing=True), np.zeros(0), np.zeros(2, np.int64), False)
+        self._runner.advance(self._system, cancelled)  # with no room for a trace, it only starts
+        self.run = self.workspace.run
 
     @property
-    def state(self) -> Floats:
+    def workspace(self) -> Workspace:
+        return self._runner.workspace
+
+    @property
+    def state(self) -> Vector:
         return self.workspace.vectors[ws.Y]
 
     @property
-    def stored_steps(self) -> int:
-        return int(self.workspace.store[store.CAPACITY])
+    def outcome(self) -> Run:
+        """As `solve` would keep it, if the run ended here."""
+        return self.run.copy(stored_steps=self.workspace.store[store.CAPACITY])
 
-    def at(self, times: Floats) -> Floats:
-        """Run to the end. A row for each time: when it was read, then what is reported."""
-        results = np.full((len(times), 1 + self._problem.width), np.nan)
-        self.workspace = self.workspace._replace(times=times, results=results)
-        self.run.end_row = len(times)
-        self._advance()
-        return results
-
-    def traced(self, steps: int) -> tuple[Floats, Floats]:
-        """Run on. Gives the edges of the steps, and what is reported at the nodes of each."""
-        results = np.empty((steps * ws.NODES, 1 + self._problem.width))
-        self.workspace = self.workspace._replace(results=results)
-        self.run.tracing, self.run.row = True, 0
-        self._advance()
+    def traced(self, steps: int) -> tuple[Vector, np.ndarray]:
+        """Runs on. Gives the edges of the steps, and what is reported at the nodes of each."""
+        results = np.empty((steps * ws.NODES, 1 + self._system.width))
+        self._runner.replace(self.workspace._replace(results=results))
+        self.run.row = 0
+        self._runner.advance(self._system, self._cancelled)
         taken = results[: self.run.row].reshape(-1, ws.NODES, results.shape[1])
         return np.append(taken[:, 0, 0], self.run.t), taken[:, :, 1:]
 
-    def _advance(self) -> None:
-        run, steps = self.run, 1 + _WORK_BETWEEN_INTERRUPTS // (1 + len(self.state))
-        while run.status < Status.FINISHED and not self._must_return():
-            if self._store_is_full():
-                if 2 * len(self.workspace.store) > _MOST_STORED:
-                    run.status = Status.TOO_LONG
-                    return
-                self._keep(store.doubled(self.workspace.store))
-            driver.advance(self.workspace, driver.EXPLICIT, steps)
-            if run.status == Status.STIFF:
-                self._go_implicit()
 
-    def _go_implicit(self) -> None:
-        run, before = self.run, int(self.run.steps)
-        run.status, run.stiff_steps = Status.RUNNING, 0
-        if before >= self._explicit_until and not self._must_pause():
-            if not stiff.integrate(self.workspace, self._problem.jacobian, self._must_pause):
-                self._explicit_until = 2 * int(run.steps)
-            self.stiff_steps += int(run.steps) - before
-
-    def _must_return(self) -> bool:
-        is_traced = self.run.tracing and self.run.row == len(self.workspace.results)
-        return bool(is_traced) or self._cancelled.is_set()
-
-    def _must_pause(self) -> bool:
-        return self._must_return() or self._store_is_full()
-
-    def _store_is_full(self) -> bool:
-        kept = self.workspace.store
-        return bool(kept[store.COUNT] - kept[store.FIRST] + 2 > kept[store.CAPACITY])
-
-    def _keep(self, kept: Floats) -> None:
-        self.workspace, level = self.workspace._replace(store=kept), self.run.first_level
-        if self.run.taps:
-            self.workspace.inputs[level - 2 : level] = (
-                store.read.address,
-                kept.ctypes.data,
-            )
+class _Shape(NamedTuple):
+    runs: int
+    rows: int
+    founders: tuple[int, ...]
+    stepper: int
 
 
-def workspace_for(problem: Problem) -> Workspace:
-    n, switches, signals = (
-        len(problem.rows[ws.Y]),
-        len(problem.switches),
-        len(problem.signal_floors),
-    )
-    run = Run(**{"stride": np.inf} | problem.settings)
-    run.t, run.t_drafted = run.t_start, np.nan
-    run.t_pause = run.t_break = run.shortest_lag = run.peak_step = np.inf
-    run.longest_step = run.stride
-    run.h = 1e-4 * min(run.t_end - run.t_start, 1.0)
-    vectors = np.zeros((ws.VECTORS, n))
-    for row, values in problem.rows.items():
-        vectors[row] = values
-    vectors[ws.PEAK] = np.abs(vectors[ws.Y])
-    samples = np.zeros((ws.SIGNAL_FLOOR + 1, signals))
-    samples[ws.SIGNAL_FLOOR] = problem.signal_floors
-    return Workspace(
-        run,
-        problem.inputs.copy(),
-        vectors,
-        np.zeros((ws.WATCH_ROWS, switches)),
-        np.zeros(2 * n + switches + signals + len(problem.events) + 1),
-        problem.switches.copy(),
-        problem.events.copy(),
-        problem.beats.copy(),
-        problem.windows,
-        np.zeros(0),
-        np.zeros((0, 1 + problem.width)),
-        problem.store,
-        samples,
-        problem.stages,
-        np.zeros((3, problem.peaks)),
-    )
+def _taken(idle: list["_Runner"], wanted: _Shape) -> "_Runner | None":
+    """A runner that no other thread has. Those that are too small are dropped on the way."""
+    for _ in range(len(idle)):
+        try:
+            runner = idle.pop()
+        except IndexError:
+            break
+        if runner.shape[2:] != wanted[2:]:
+            idle.insert(0, runner)
+            del idle[:-8]
+        elif runner.shape.runs >= wanted.runs and runner.shape.rows >= wanted.rows:
+            return runner
+    return None
+
+
+class _Runner:
+    """A batch with its arrays. Making one takes longer than a short run does."""
+
+    def __init__(self, system: System, stepper: Stepper, shape: _Shape) -> None:
+        times, results = np.zeros(shape.rows), np.empty((shape.rows, 1 + system.width))
+        self.shape, template = shape, system.template
+        self._taps, level = template.run.taps, template.run.first_level
+        self._addresses = slice(level - 2, level)
+        self.batch = Batch(
+            progress=Progress(founders_differ=len(shape.founders) > 1),
+            template=template._replace(run=Run(), events=template.events.copy()),
+            numbers=np.empty((shape.runs, system.columns["beats"].stop)),
+            founders=np.atleast_2d(np.empty(shape.founders)),
+            edges=np.zeros(shape.runs + 1, np.int64),
+            outcomes=Records(Run, shape.runs),
+            ends=np.empty((shape.runs, system.size)),
+            workspaces=tuple(
+                system.workspace(
+                    times, results, store.room(len(system.signal_floors), shape.founders[-1])
+                )
+                for _ in range(stepper.width)
+            ),
+            stepper=stepper,
+            scratch=np.zeros(stepper.rows * stepper.width),
+            radau=_NO_RADAU,
+        )
+        self._rebind(self.batch)
+
+    @property
+    def workspace(self) -> Workspace:
+        """Of the lane that was served last."""
+        return self.batch.workspaces[self.batch.progress.lane]
+
+    @property
+    def size(self) -> int:
+        w = self.workspace
+        return self.batch.numbers.size + w.results.size + w.store.size + w.vectors.size
+
+    def prepare(
+        self, problem: Problem, times: Vector, edges: Integers, makes_remarks: bool
+    ) -> None:
+        b, w, count = self.batch, self.workspace, len(edges) - 1
+        b.progress.count, b.progress.begun, b.progress.makes_remarks = count, 0, makes_remarks
+        overwrite(b.template.run, problem.run)
+        b.template.events.array[:] = problem.events.array
+        b.numbers[:count], b.founders[:], b.edges[: count + 1] = (
+            problem.numbers,
+            problem.founders,
+            edges,
+        )
+        w.times[: len(times)], w.results[: len(times)] = times, np.nan
+
+    def advance(self, system: System, cancelled: threading.Event) -> int:
+        """Meets the needs that are not the caller's."""
+        while not cancelled.is_set():
+            self.batch.progress.work = _WORK_BETWEEN_PAUSES
+            need, w = self._advance(), self.workspace
+            if need == Need.JACOBIAN:
+                if plan := system.jacobian():
+                    self._rebind(self.batch._replace(radau=radau.room_for(plan)))
+                else:
+                    w.run.stays_explicit, w.run.stiff_steps = True, 0
+            elif need == Need.LARGER_STORE:
+                if 2 * len(w.store) > _MOST_STORED:
+                    w.run.status = Status.TOO_LONG
+                else:
+                    self.replace(w._replace(store=np.concatenate([w.store, w.store])))
+            elif need != Need.PAUSE:
+                return need
+        raise Cancelled
+
+    def replace(self, workspace: Workspace) -> None:
+        workspaces = [*self.batch.workspaces]
+        workspaces[self.batch.progress.lane] = workspace
+        self._rebind(self.batch._replace(workspaces=tuple(workspaces)))
+
+    def _rebind(self, changed: Batch) -> None:
+        for w in changed.workspaces if self._taps else ():
+            w.inputs[self._addresses] = store.read.address, w.store.ctypes.data
+        self.batch, self._advance = changed, batch.advance.bound(changed)

@@ -6,8 +6,7 @@ from predlang.engines.ode.workspace import NODES
 from predlang.native.translator import Callback, Vector, compiled, frozen
 
 # The header. A draft is a guess at the step under way, for lags that are shorter than it.
-CAPACITY, WIDTH, FIRST, COUNT, DRAFTED, OVERLAPPED = range(6)
-HEADER = 6
+CAPACITY, WIDTH, FIRST, COUNT, DRAFTED, OVERLAPPED, LAST_READ, HEADER = range(8)
 # A record is its two times, then an entry for each signal.
 START, END = range(2)
 # BROKEN: the signal is not smooth where this record starts. MASS and LUMP serve stages.
@@ -17,24 +16,51 @@ STRIDE = POWERS + NODES
 POINTS, WEIGHTS = map(frozen, np.polynomial.legendre.leggauss(NODES))
 TO_POWERS = frozen(np.linalg.inv(np.vander(POINTS, increasing=True)))
 TO_SERIES = frozen(np.linalg.inv(np.polynomial.legendre.legvander(POINTS, NODES - 1)))
+_LEAST_CAPACITY = 512
+_MOST_PACES = 3  # from the record that was read last, before a search by halving
 
 
-def empty(signals: int, capacity: int = 512) -> np.ndarray:
+def holding(signals: int, count: int) -> np.ndarray:
+    """The beginning of a store: its header, and so many blank records."""
     width = 2 + STRIDE * signals
-    store = np.zeros(HEADER + capacity * width * (signals > 0))
-    store[[CAPACITY, WIDTH]] = capacity, width
+    store = np.zeros(HEADER + count * width)
+    store[[CAPACITY, WIDTH, COUNT]] = _capacity(count), width, count
     return store
+
+
+def room(signals: int, length: int) -> np.ndarray:
+    """For a store that begins with so many numbers."""
+    width = 2 + STRIDE * signals
+    return np.zeros(HEADER + _capacity((length - HEADER) // width) * width * (signals > 0))
+
+
+def _capacity(count: int) -> int:
+    return max(_LEAST_CAPACITY, 1 << (count + 1).bit_length())
 
 
 def records(store: np.ndarray) -> np.ndarray:
     return store[HEADER:].reshape(-1, int(store[WIDTH]))
 
 
-def doubled(store: np.ndarray) -> np.ndarray:
-    """Two copies of a ring hold every record where the longer ring looks for it."""
-    longer = np.concatenate([store, store[HEADER:]])
-    longer[CAPACITY] *= 2
-    return longer
+@compiled
+def begin(store: Vector, beginning: Vector) -> None:
+    for at in range(len(beginning)):
+        store[at] = beginning[at]
+
+
+@compiled
+def double(store: Vector) -> bool:
+    """Two copies of a ring hold every record where the longer ring looks for it.
+
+    False if there is no room for that.
+    """
+    size = int(store[CAPACITY] * store[WIDTH])
+    if len(store) < HEADER + 2 * size:
+        return False
+    for at in range(HEADER, HEADER + size):
+        store[at + size] = store[at]
+    store[CAPACITY] *= 2
+    return True
 
 
 @compiled
@@ -50,6 +76,14 @@ def entry(store: Vector, number: int, signal: int) -> int:
 @compiled
 def locate(store: Vector, t: float, low: int, high: int) -> int:
     """The last of these records that starts by t, or else the first."""
+    near = min(max(int(store[LAST_READ]), low), high)
+    for _ in range(_MOST_PACES):
+        if near > low and not store[record(store, near) + START] <= t:
+            near -= 1
+        elif near < high and store[record(store, near + 1) + START] <= t:
+            near += 1
+        else:
+            return near
     while low < high:
         middle = (low + high + 1) // 2
         if store[record(store, middle) + START] <= t:
@@ -79,6 +113,7 @@ def read(store: Vector, signal: float, first: float, last: float, t: float, what
     if not first > 0 or high < 0:
         return 0.0
     number = locate(store, t, min(int(max(first - 1, store[FIRST])), high), high)
+    store[LAST_READ] = number
     start, end = store[record(store, number) + START], store[record(store, number) + END]
     if last == np.inf and (number == count or t > end):
         store[OVERLAPPED] = 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 
 GONE = 1e-9  # of its peak: a state that is lower, and falling, is dying out
 _LEAST_SWING, _LEVEL_HIGHS = 0.05, 1e-3

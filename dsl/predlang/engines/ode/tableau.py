@@ -6,6 +6,9 @@ serve the interpolant of order 7.
 
 from predlang.native.translator import Matrix, frozen
 
+# The next step is the last times SAFETY*error^(-1/8), within these factors.
+SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.85, 0.1, 6.0
+
 
 def _padded(rows: list[list[float]]) -> Matrix:
     return frozen([row + [0.0] * (16 - len(row)) for row in rows])

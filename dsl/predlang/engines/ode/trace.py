@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from predlang.engines.ode.stiff import Floats
 from predlang.engines.ode.store import POINTS, TO_SERIES, WEIGHTS
 from predlang.engines.ode.workspace import NODES
+from predlang.engines.roots import Floats
 
 _FINE = legendre.legvander(np.linspace(-1, 1, 4001), NODES - 1) @ TO_SERIES
 

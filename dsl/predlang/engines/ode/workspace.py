@@ -10,7 +10,8 @@ from predlang.native.translator import Matrix, Record, Records, Vector, frozen
 EPS = float(np.finfo(float).eps)
 TINY = 1e-290  # a state below this is taken as zero; doubles lose digits soon after
 NOISE = 8 * EPS  # rounding error for each unit of magnitude
-SMALLEST_ERROR = 1e-140  # that the implicit method can aim at, since it squares its scaled errors
+SMALLEST_ERROR = 1e-140  # so little beyond the end of a range still counts as on it
+MOST_STEPS = 100_000_000
 
 # At these shares of a step, the argument of a peak may spread over so many of its widths. An
 # argument that passes through zero between two of them spreads further, however narrow the peak.
@@ -21,17 +22,16 @@ class Status(IntEnum):
     RUNNING = 0
     RESTARTED = 1  # the state or the equations have jumped
     FINISHED = 2
-    STIFF = 3
-    STALLED = 4  # the step shrank to nothing; the culprit is a variable
-    UNDEFINED = 5  # the culprit is a variable
-    OUT_OF_RANGE = 6  # the culprit is a variable
-    BAD_ACTION = 7  # the culprit is an event
-    ENDLESS_EVENTS = 8  # the culprit is an event
-    CHATTER = 9  # the culprit is a switch
-    TOO_LONG = 10
-    BAD_CONDITION = 11  # the culprit is an event
-    BROKEN_RULE = 12  # the culprit is a switch
-    FORGOTTEN = 13  # a lag reaches further back than the store; the culprit is a switch
+    STALLED = 3  # the step shrank to nothing; the culprit is a variable
+    UNDEFINED = 4  # the culprit is a variable
+    OUT_OF_RANGE = 5  # the culprit is a variable
+    BAD_ACTION = 6  # the culprit is an event
+    ENDLESS_EVENTS = 7  # the culprit is an event
+    CHATTER = 8  # the culprit is a switch
+    TOO_LONG = 9
+    BAD_CONDITION = 10  # the culprit is an event
+    BROKEN_RULE = 11  # the culprit is a switch
+    FORGOTTEN = 12  # a lag reaches further back than the store; the culprit is a switch
 
 
 # A fence is the edge of a range, and a rule anything else that must not turn negative.
@@ -56,14 +56,20 @@ class Run(Record):
     atol: float
     t_start: float
     t_end: float
-    stride: float  # no step is longer
+    fewest_steps: int  # that the whole run is cut into
+    most_steps: int
+    first_step: float  # as a share of the run, or of one unit of time if that is less
     first_window: int  # among the inputs
     first_level: int
     taps: int  # the switches that read the past, which come first
     forgets: bool  # the past that no lag has reached so far
     tracing: bool  # reports come at the nodes of each step, not at given times
     stays_explicit: bool
+    has_lines: bool  # among its switches
 
+    number: int  # among the runs of its problem
+    is_kept: bool  # its outcome is
+    stored_steps: int  # the room that its past needed
     status: int
     culprit: int
     row: int  # the next to report
@@ -73,11 +79,12 @@ class Run(Record):
     t_next: float  # the end of the step under way
     t_stop: float  # the next scheduled time
     t_break: float  # where a lag meets a jump in the past
+    t_switch: float  # when time next takes a line over its edge
     t_pause: float  # where a step is taken again, up to a landmark
     t_drafted: float  # the end of the step that the store has a draft of
     h: float  # the step that the error allows
+    stride: float  # no step of the run is longer
     longest_step: float
-    peak_step: float
     shortest_lag: float
     longest_lag: float
     started: bool
@@ -87,18 +94,34 @@ class Run(Record):
     must_scan: bool  # a switch could cross and come back within a step
     sliding: int  # how many switches are
     slid: bool  # along a threshold, at any time
-    stiff_steps: int  # in a row, nearly
-    calm_steps: int
     stalls: int  # stops in a row with no time between them
     forced: int  # steps in a row that were accepted only because they could be no shorter
     vanished: bool  # a state has been taken as zero
     regrown: int  # one more than such a state that would have grown again
+
+    # The choice between the explicit and the implicit method.
+    stiff_steps: int  # explicit ones in a row, nearly, that a fast decay held down
+    calm_steps: int  # in a row, that it did not
+    implicit_steps: int
+    idle_steps: int  # implicit ones in a row that gained nothing
+    wait: int  # explicit steps after the implicit method last gave way
+    explicit_until: int
+    guide_start: float  # of the last implicit step, whose polynomial gives the next a first guess
+    guide_length: float  # or 0 if there is none
+
+    # The choice between the general solver and the model's own stepper.
+    lane_steps: int  # that the stepper tried
+    lane_step: float  # the length that it had come down to when it gave up
+    t_entered: float
+    stint: int  # steps of the general solver since then
+    general_until: int
 
 
 class Switch(Record):
     kind: int
     jumps: bool  # the slopes do, and the argument follows a state, so it may slide
     rare: bool  # worth a look only at the ends of steps
+    is_line: bool  # its argument is a straight line in time
     first_knot: int  # of a table, among the inputs
     knots: int
     variable: int  # of a gate or fence

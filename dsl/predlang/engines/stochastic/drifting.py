@@ -23,11 +23,9 @@ _LONGEST_HOP = 0.05  # of the solver's own step, and as a change of the total ra
 
 
 @Entry
-def drift(
-    w: Workspace, fresh: Workspace, s: Simulator, first: int, out: Matrix, events: Integers
-) -> None:
+def drift(w: Workspace, s: Simulator, first: int, out: Matrix, events: Integers) -> None:
     for number in range(len(events)):
-        begin(w, fresh, s, first + number)
+        begin(w, s, first + number)
         _path(w, s)
         if not keep(w, s, out[number * len(w.times) : (number + 1) * len(w.times)]):
             return

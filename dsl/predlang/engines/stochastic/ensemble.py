@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from predlang.engines.ode.solve import Problem, Solution
-from predlang.engines.ode.stiff import Floats
-from predlang.engines.ode.workspace import Status
+from predlang.engines.ode.problem import Problem
+from predlang.engines.ode.workspace import Status, Workspace
+from predlang.engines.roots import Floats
 from predlang.engines.stochastic import services, tables
 from predlang.engines.stochastic.tables import Clock, Move, Plan, Simulator, Trouble, Watch
 from predlang.native.translator import Integers, Records
@@ -37,7 +37,7 @@ class Design:
 
 @dataclass
 class Mishap(Exception):
-    solution: Solution
+    workspace: Workspace
     plan: Plan
 
 
@@ -49,19 +49,19 @@ class Block:
 
 def block_size(design: Design, times: Floats, replicates: int) -> int:
     """Sums are rounded block by block, so it must not depend on the cores."""
-    most = _BLOCK_NUMBERS // (len(times) * (1 + design.problem.width))
+    most = _BLOCK_NUMBERS // (len(times) * (1 + design.problem.system.width))
     return int(np.clip(min(most, replicates // 40), 1, _LARGEST_BLOCK))
 
 
 def one_block(design: Design, times: Floats, first: int, count: int) -> Block:
-    return _Runner(design, times, threading.Event()).block(first, count)
+    return _Runner(design, times).block(first, count)
 
 
 def blocks(
     design: Design, times: Floats, replicates: int, jobs: int | None, cancelled: threading.Event
 ) -> Iterator[Block]:
     size = block_size(design, times, replicates)
-    workers, runner = cores(jobs), _Runner(design, times, cancelled)
+    workers, runner = cores(jobs), _Runner(design, times)
     pool, waiting = futures.ThreadPoolExecutor(workers), collections.deque[futures.Future[Block]]()
     firsts = iter(range(0, replicates, size))
     try:
@@ -79,8 +79,8 @@ def blocks(
 
 
 class _Runner:
-    def __init__(self, design: Design, times: Floats, cancelled: threading.Event) -> None:
-        self._design, self._times, self._cancelled = design, times, cancelled
+    def __init__(self, design: Design, times: Floats) -> None:
+        self._design, self._times = design, times
         self._own, self._room = threading.local(), 64
         self._plans: list[Plan] = []
         self._is_cancelled = False
@@ -97,7 +97,10 @@ class _Runner:
             plan.cancelled = True
 
     def block(self, first: int, count: int) -> Block:
-        own, out = self._own, np.empty((count, len(self._times), 1 + self._design.problem.width))
+        own, out = (
+            self._own,
+            np.empty((count, len(self._times), 1 + self._design.problem.system.width)),
+        )
         events = np.zeros(count, np.int64)
         rows = out.reshape(-1, out.shape[-1])
         while True:
@@ -105,19 +108,19 @@ class _Runner:
                 self._equip(own, self._room)
             simulator = own.simulator
             simulator.plan.cancelled |= self._is_cancelled
-            self._simulate(own.solution.workspace, own.fresh, simulator, first, rows, events)
-            status, needed = own.solution.run.status, int(simulator.memory[tables.OVERFLOWED])
+            self._simulate(own.workspace, simulator, first, rows, events)
+            status, needed = own.workspace.run.status, int(simulator.memory[tables.OVERFLOWED])
             if status == Status.FINISHED and not needed:
                 return Block(out, int(events.sum()))
             if needed * len(self._design.shapes) > MOST_INDIVIDUALS:
-                own.solution.run.status = Trouble.CROWDED
+                own.workspace.run.status = Trouble.CROWDED
             elif needed:
                 self._room = max(
                     self._room, min(4 * needed, MOST_INDIVIDUALS // len(self._design.shapes))
                 )
                 continue
             own.room = 0  # the next block must not write over what the message will read
-            raise Mishap(own.solution, simulator.plan)
+            raise Mishap(own.workspace, simulator.plan)
 
     def _equip(self, own: Any, room: int) -> None:
         design, plan = self._design, self._design.plan.copy()
@@ -140,17 +143,12 @@ class _Runner:
             soonest,
             memory,
             self._times,
+            design.problem.template,
+            design.problem.numbers,
         )
-        own.solution, own.fresh = (
-            Solution(design.problem, self._cancelled),
-            Solution(design.problem, self._cancelled).workspace,
-        )
-        level = own.solution.run.first_level
-        own.fresh.inputs[level - 2 : level] = self._serve, memory.ctypes.data
-        results = np.zeros((len(self._times), 1 + design.problem.width))
-        own.solution.workspace = own.solution.workspace._replace(
-            times=self._times.copy(), results=results
-        )
-        own.fresh.run.end_row = len(self._times)
+        system, level = design.problem.system, design.problem.run.first_level
+        results = np.zeros((len(self._times), 1 + system.width))
+        own.workspace = system.workspace(self._times.copy(), results, design.problem.founders)
+        own.workspace.inputs[level - 2 : level] = self._serve, memory.ctypes.data
         own.room = room
         self._plans.append(plan)

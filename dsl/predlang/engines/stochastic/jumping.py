@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from predlang.engines.ode.foresight import next_switch, pass_switch
 from predlang.engines.ode.levels import read_levels
 from predlang.engines.ode.reporting import report_until
-from predlang.engines.ode.scan import margin, mark_crossed
 from predlang.engines.ode.schedule import instant
 from predlang.engines.ode.stops import fail, settle
-from predlang.engines.ode.workspace import ARGUMENTS, EPS, Status, Workspace, Y
+from predlang.engines.ode.workspace import Status, Workspace, Y
 from predlang.engines.stochastic import random
 from predlang.engines.stochastic.moves import begin, chosen, goes_on, make, maturing, refresh_all
 from predlang.engines.stochastic.tables import BURST_EVENTS, BURST_TIME, Simulator, Trouble
@@ -21,11 +21,9 @@ from predlang.native.translator import (
 
 
 @Entry
-def jump(
-    w: Workspace, fresh: Workspace, s: Simulator, first: int, out: Matrix, events: Integers
-) -> None:
+def jump(w: Workspace, s: Simulator, first: int, out: Matrix, events: Integers) -> None:
     for number in range(len(events)):
-        begin(w, fresh, s, first + number)
+        begin(w, s, first + number)
         _path(w, s)
         if not keep(w, s, out[number * len(w.times) : (number + 1) * len(w.times)]):
             return
@@ -55,7 +53,7 @@ def _path(w: Workspace, s: Simulator) -> None:
         if plan.burst and not _burst(w, s):
             return
         t_jump = run.t + random.exponential(s.memory) / s.sums[1]
-        t_fixed = min(run.t_stop, plan.t_switch, s.soonest[1])
+        t_fixed = min(run.t_stop, run.t_switch, s.soonest[1])
         t = min(t_jump, t_fixed)
         if t == np.inf:
             fail(w, Trouble.NEVER_STOPS, 0)
@@ -70,7 +68,7 @@ def _path(w: Workspace, s: Simulator) -> None:
                 if make(w, s, maturing(s)):
                     must_stop = True
                     refresh_all(w, s)
-            must_stop |= t + instant(w, t) >= min(run.t_stop, plan.t_switch)
+            must_stop |= t + instant(w, t) >= min(run.t_stop, run.t_switch)
         if must_stop and run.status < Status.FINISHED:
             _stop(w, s)
 
@@ -80,7 +78,7 @@ def _burst(w: Workspace, s: Simulator) -> bool:
     """The model's own loop makes the events up to the next row or switch. False after a fault."""
     run, plan = w.run, s.plan
     row = w.times[run.row] if run.row < run.end_row else np.inf
-    s.memory[BURST_TIME] = min(run.t_stop, plan.t_switch, row)
+    s.memory[BURST_TIME] = min(run.t_stop, run.t_switch, row)
     call(plan.burst, run.t, w.vectors[Y], w.inputs, s.memory)
     if s.memory[BURST_EVENTS]:
         run.t, plan.events = s.memory[BURST_TIME], plan.events + int(s.memory[BURST_EVENTS])
@@ -90,10 +88,10 @@ def _burst(w: Workspace, s: Simulator) -> bool:
 
 @compiled
 def _stop(w: Workspace, s: Simulator) -> None:
-    run, plan, y, arguments = w.run, s.plan, w.vectors[Y], w.watch[ARGUMENTS]
+    run, plan = w.run, s.plan
     if not run.stopped:
-        if run.started and run.t + instant(w, run.t) >= plan.t_switch:
-            _pass_switch(w)
+        if run.started and run.t + instant(w, run.t) >= run.t_switch:
+            pass_switch(w)
         settle(w)
         plan.events += 1
     if run.status > Status.FINISHED:
@@ -104,25 +102,4 @@ def _stop(w: Workspace, s: Simulator) -> None:
             finish(w)
         return
     refresh_all(w, s)
-    plan.t_switch, ahead = np.inf, 1 + abs(run.t)
-    call(run.watched, run.t, y, w.inputs, arguments)
-    call(run.watched, run.t + ahead, y, w.inputs, w.watch[0])
-    for k in range(len(w.switches)):
-        slope = (w.watch[0, k] - arguments[k]) / ahead
-        if slope != 0 and slope == slope:
-            edge = w.switches[k].high if slope > 0 else w.switches[k].low
-            plan.t_switch = min(plan.t_switch, run.t + max((edge - arguments[k]) / slope, 0.0))
-
-
-@compiled
-def _pass_switch(w: Workspace) -> None:
-    """Rounding may have left the time a hair short of the edge."""
-    run, arguments = w.run, w.watch[ARGUMENTS]
-    hair, latest = max(EPS * abs(run.t), 1e-30), run.t_stop + instant(w, run.t)
-    for _ in range(20):
-        call(run.watched, run.t, w.vectors[Y], w.inputs, arguments)
-        left = margin(w, arguments, False)
-        if left < 0 or run.t >= (latest if left > 0 else run.t_stop):
-            break
-        run.t, hair = min(run.t + hair, latest), 2 * hair
-    mark_crossed(w, arguments)
+    run.t_switch = next_switch(w) if run.has_lines else np.inf

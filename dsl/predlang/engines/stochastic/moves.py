@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from predlang.engines.ode.problem import load
 from predlang.engines.ode.stops import fail
 from predlang.engines.ode.workspace import HIGH, LOW, Status, Workspace, Y
 from predlang.engines.stochastic import random
@@ -19,27 +20,16 @@ from predlang.engines.stochastic.tables import (
 from predlang.native.translator import (
     call,
     compiled,
-    overwrite,
 )
 
 _NEVER = 1e30
 
 
 @compiled
-def begin(w: Workspace, fresh: Workspace, s: Simulator, replicate: int) -> None:
+def begin(w: Workspace, s: Simulator, replicate: int) -> None:
     plan = s.plan
-    overwrite(w.run, fresh.run)
-    for i in range(len(w.inputs)):
-        w.inputs[i] = fresh.inputs[i]
-    for row in range(w.vectors.shape[0]):
-        for i in range(w.vectors.shape[1]):
-            w.vectors[row, i] = fresh.vectors[row, i]
-    for k in range(len(w.switches)):
-        overwrite(w.switches[k], fresh.switches[k])
-    for k in range(len(w.events)):
-        overwrite(w.events[k], fresh.events[k])
-    for k in range(len(w.beats)):
-        overwrite(w.beats[k], fresh.beats[k])
+    load(w, s.template, s.numbers)
+    w.run.end_row = len(w.times)
     for stage in range(plan.stages):
         s.memory[stage_at(s.memory, stage) + SIZE] = 0
     random.begin_stream(s.memory, plan.seed, replicate)

@@ -3,6 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
+from predlang.engines.ode.problem import Template
 from predlang.native.translator import Bits, Integers, Record, Records, Vector
 
 
@@ -32,7 +33,6 @@ class Plan(Record):
     replicate: int
     events: int
     last_move: int
-    t_switch: float  # when time next takes a switch over its edge
     rate: float  # one that was negative or undefined
 
 
@@ -76,3 +76,5 @@ class Simulator(NamedTuple):
     soonest: Vector  # a binary tree over the times of the next maturations
     memory: Vector
     times: Vector  # before any jitter
+    template: Template
+    numbers: Vector  # of the run between the jumps

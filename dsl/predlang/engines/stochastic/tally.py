@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from predlang.engines.ode.stiff import Floats
+from predlang.engines.roots import Floats
 
 
 class Tally:

@@ -10,7 +10,8 @@ from sympy import Expr
 
 from predlang.analyses.deterministic.outset import Outset, declared_start
 from predlang.analyses.deterministic.program import OdeProgram
-from predlang.engines.ode.solve import Solution
+from predlang.engines.ode.solve import solve
+from predlang.engines.ode.workspace import MOST_STEPS
 from predlang.formats.sbml.system import reads, unexportable
 from predlang.model.values import Values
 from predlang.views.deterministic import Ode
@@ -26,14 +27,9 @@ def refuse_sliding(ode: Ode, values: Values) -> None:
     clock, program = ode.model.clock, OdeProgram(ode, [])
     start = values(clock.start)
     end = start + _LONG if clock.until is None else values(clock.until)
-    outset, tolerances = Outset(declared_start(ode, values)), {"rtol": 1e-8, "atol": 0.0}
-    problem = program.problem(values, outset, start, end, tolerances)
-    solution = Solution(problem, threading.Event(), False)
-    if clock.until is None:
-        solution.traced(_MOST_STEPS)
-    else:
-        solution.at(np.array([end]))
-    if solution.run.slid:
+    problem = program.problem(values, Outset(declared_start(ode, values)), start, end)
+    problem = problem.set(rtol=1e-8, most_steps=_MOST_STEPS if clock.until is None else MOST_STEPS)
+    if solve(problem, np.zeros(0), np.zeros(2, np.int64), threading.Event()).outcomes[0].slid:
         state = ode.owner(suspects[0])
         what = f"how `{(state or suspects[0]).name}` slides along a threshold where its rate jumps"
         hint = "smooth the jump, as with a `linear` table for `steps`"

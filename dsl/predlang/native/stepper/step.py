@@ -2,237 +2,217 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
-
-from sympy import Expr
 
 from predlang.model.functions import TIME
 from predlang.native.code import ONE, ZERO, Code, Value, constant
-from predlang.native.emitter import Emitter
-from predlang.native.stepper.system import Earlier, Slot, System, Tableau
+from predlang.native.jit import MachineCode
+from predlang.native.kernels import ARGUMENTS
+from predlang.native.lanes import Lanes
+from predlang.native.stepper import crossings, signals
+from predlang.native.stepper.formulas import Held, InLanes
+from predlang.native.stepper.slots import Lane, Slot
+from predlang.native.stepper.system import Method, System
 
-_TINY = 1e-280  # a state that falls below this needs the care of the full solver
-_REACHED = 1e-12  # an edge is, by a step that leaves this share of the way to it
-_SPREAD_STAGES = (5, 9, 10)  # accurate ones, at 1/3, 3/5 and 6/7 of the step
-_PEAK_STAGES = (0, 5, 9, 12)
+_LAST = 12  # the stage at the end of a step
+_PEAK_STAGES = (0, 5, 9, _LAST)
+_ROUGH = 30.0  # times the tolerance: the tail that a stored polynomial may have
+_TINY = 1e-280  # a variable that falls below this needs the care of the general solver
+_SHORTEST = 1e-13  # of the time; so does a step that is shorter
+
+
+class Stepper:
+    """Two kernels: `hold` fills a lane's own rows, and `advance` tries a step in each lane."""
+
+    def __init__(self, system: System, method: Method, width: int) -> None:
+        needs: dict[str, str] = {}
+        code, held = Lanes(needs, width) if width > 1 else Code(needs), Held(system, needs, width)
+        _Step(code, system, method, held).advance()
+        kernels = {"hold": held.code, "advance": code}
+        texts = [x.text(f"void @{name}({ARGUMENTS})", "ret void") for name, x in kernels.items()]
+        self._code, self.rows = MachineCode("\n".join([*needs.values(), *texts])), held.end
+        self.hold, self.advance = map(self._code.address, kernels)
 
 
 class _Stage(NamedTuple):
+    formulas: InLanes
     y: list[Value]
-    slopes: list[Value]
-    kinks: list[Value]
+    carried: list[Value]  # the slopes, the corners and the arguments of the switches
 
 
-class _Emitter(Emitter):
-    """Its variables and its time are values that the code has at hand. It leaves 0/0 undefined."""
+class _Step:
+    def __init__(self, code: Code, system: System, method: Method, held: Held) -> None:
+        self._code, self._system, self._method, self._held = code, system, method, held
+        self._slots = {slot: code.load("%out", slot.value) for slot in Slot}
+        self._t, y = self._slots[Slot.T], self._loaded("y")
+        self._stages = [_Stage(self._formulas(self._t, y), y, self._loaded("carried"))]
 
-    def __init__(self, step: "Step", known: dict[Expr, Value]) -> None:
-        super().__init__(step.code, {}, step.system.formulas, step.system.layout, {})
-        self._step, self._known = step, known
+    def _loaded(self, name: str) -> list[Value]:
+        return [self._code.load("%out", row) for row in self._system.rows[name]]
 
-    def _emit(self, expr: Expr) -> Value:
-        if expr in self._known:
-            return self._known[expr]
-        if isinstance(expr, Earlier):
-            variable, lag = map(int, expr.args)
-            time = self.code.minus(self._known[TIME], self.value(self._step.system.lags[lag]))
-            return self._step.earlier(variable, lag, time)
-        if expr.is_Symbol and expr not in self.formulas:
-            return self.code.load("%s", self._step.system.rows("params")[self.layout.index[expr]])
-        return super()._emit(expr)
+    def _formulas(self, t: Value, y: list[Value]) -> InLanes:
+        known = dict(zip(self._system.slopes, y, strict=True)) | {TIME: t}
+        return InLanes(self._code, self._system, self._held, known)
 
+    def advance(self) -> None:
+        c, slots, t = self._code, self._slots, self._t
+        is_live = c.test("oeq", slots[Slot.STATE], constant(Lane.LIVE))
+        h, end = self._next_step(is_live)
+        for _ in range(_LAST):
+            self._stages.append(self._stage(self._stages, h))
+        self._polynomials = self._stored(h) if self._system.signals else []
+        error, share = self._error(h), self._share_before_a_corner(h)
+        is_small, is_smooth = c.test("ole", error, ONE), c.test("oeq", share, ONE)
+        is_good = c.join("and", is_live, is_small, is_smooth)
+        is_doubted = c.join("and", is_good, self._is_delicate())
+        is_taken = c.join("xor", is_good, is_doubted)
+        is_judged = c.join("and", c.join("xor", is_live, is_doubted), is_smooth)
+        is_judged = c.join("or", is_judged, c.test("ogt", error, constant(1e16)))
+        wanted = c.select(is_judged, self._resized(h, error), slots[Slot.WANTED])
+        shortest = c.call("fmuladd", constant(_SHORTEST), c.call("fabs", t), constant(1e-40))
+        is_lost = c.join(
+            "or",
+            c.test("oeq", error, constant(math.inf)),
+            c.test("olt", wanted, shortest),
+            c.test("ole", slots[Slot.STEPS], ONE),
+        )
+        leaves = c.join("or", is_doubted, c.join("and", is_live, is_lost))
+        updated = {
+            Slot.STATE: c.select(leaves, constant(Lane.IN_DOUBT), slots[Slot.STATE]),
+            Slot.T: c.select(is_taken, end, t),
+            Slot.WANTED: wanted,
+            Slot.CUT: c.select(is_smooth, constant(math.inf), c.product(share, h)),
+            Slot.STEPS: c.minus(slots[Slot.STEPS], ONE),
+        }
+        for slot, value in updated.items():
+            c.store("%out", slot.value, value)
+        self._keep(is_taken)
 
-class Step:
-    def __init__(self, code: Code, system: System, tableau: Tableau) -> None:
-        self.code, self.system, self._tableau = code, system, tableau
-        self._slots = {slot: code.load("%s", slot.value) for slot in Slot}
-        self._t = self._slots[Slot.T]
-        rows = (system.rows(x) for x in _Stage._fields)
-        self._stages = [_Stage(*([code.load("%s", at) for at in some] for some in rows))]
+    def _next_step(self, is_live: Value) -> tuple[Value, Value]:
+        """Its length and its end. The way to the target is shared out, so no sliver is left."""
+        c, slots, wanted = self._code, self._slots, self._slots[Slot.WANTED]
+        room = c.select(is_live, c.minus(slots[Slot.TARGET], self._t), ZERO)
+        limit = c.least(slots[Slot.CUT], slots[Slot.LONGEST])
+        lands = c.test("ole", room, c.least(limit, c.product(constant(1.05), wanted)))
+        pieces = c.call("floor", c.sum(c.over(room, wanted), constant(0.95)))
+        even = c.least(c.over(room, c.most(ONE, pieces)), limit, c.product(constant(1.05), wanted))
+        h = c.select(lands, room, even)
+        return h, c.select(lands, slots[Slot.TARGET], c.sum(self._t, h))
 
-    def _emitter(self, t: Value, y: list[Value]) -> Callable[[Expr], Value]:
-        return _Emitter(self, dict(zip(self.system.variables, y, strict=True)) | {TIME: t}).value
+    def _resized(self, h: Value, error: Value) -> Value:
+        """A step that was cut short by its target does not shorten the next."""
+        c, method, wanted = self._code, self._method, self._slots[Slot.WANTED]
+        root = functools.reduce(lambda x, _: c.call("sqrt", x), range(4), error)
+        factor = c.least(constant(method.most_factor), c.over(constant(method.safety), root))
+        resized = c.product(h, c.most(constant(method.least_factor), factor))
+        is_short = c.test("olt", h, c.product(constant(0.5), wanted))
+        is_kept = c.join("and", c.test("ole", error, ONE), is_short)
+        return c.select(is_kept, c.most(wanted, resized), resized)
 
-    def _time_of(self, stage: int, h: Value) -> Value:
-        return self.code.call("fmuladd", constant(self._tableau.times[stage]), h, self._t)
+    def _stage(self, earlier: list[_Stage], h: Value) -> _Stage:
+        c, (*weights, last), y = self._code, self._method.weights[len(earlier), : len(earlier)], []
+        # The newest slopes come in last, since all else can be done while waiting for them.
+        newest = c.product(h, constant(last))
+        for at, first in enumerate(earlier[0].y):
+            slope = signals.weighted(c, weights, (x.carried[at] for x in earlier))
+            older = c.call("fmuladd", h, slope, first)
+            y.append(c.call("fmuladd", newest, earlier[-1].carried[at], older))
+        formulas = self._formulas(self._time(self._method.times[len(earlier)], h), y)
+        return _Stage(formulas, y, [*map(formulas.value, self._system.carried)])
 
-    def _evaluated(self, t: Value, y: list[Value]) -> _Stage:
-        emit = self._emitter(t, y)
-        return _Stage(y, [*map(emit, self.system.slopes)], [*map(emit, self.system.kinks)])
+    def _time(self, share: float, h: Value) -> Value:
+        return self._code.call("fmuladd", constant(share), h, self._t)
 
-    def _keep(self, stage: _Stage, choose: Callable[[Value, Value], Value]) -> None:
-        for name, new, old in zip(_Stage._fields, stage, self._stages[0], strict=True):
-            for at, *both in zip(self.system.rows(name), new, old, strict=True):
-                self.code.store("%s", at, choose(*both))
-
-    def begin(self) -> None:
-        self._keep(self._evaluated(self._t, self._stages[0].y), lambda new, _: new)
-
-    def _combined(self, weights: Iterable[float], at: int) -> Value:
-        c, total = self.code, ZERO
-        for weight, stage in zip(weights, self._stages, strict=False):
-            if weight:
-                total = c.call("fmuladd", constant(weight), stage.slopes[at], total)
-        return total
-
-    def _add_stages(self, last: int, h: Value) -> None:
-        c, first = self.code, self._stages[0].y
-        for stage in range(len(self._stages), last + 1):
-            weights = self._tableau.weights[stage]
-            # The newest slopes come in last, since all else can be done while waiting for them.
-            older, newest = weights[: stage - 1], c.product(h, constant(weights[stage - 1]))
-            y = [c.call("fmuladd", h, self._combined(older, at), x) for at, x in enumerate(first)]
-            y = [
-                c.call("fmuladd", newest, *pair)
-                for pair in zip(self._stages[-1].slopes, y, strict=True)
-            ]
-            self._stages.append(self._evaluated(self._time_of(stage, h), y))
-
-    def _most(self, *values: Value, relation: str = "ogt") -> Value:
-        c = self.code
-        return functools.reduce(lambda a, b: c.select(c.test(relation, b, a), b, a), values)
-
-    def _least(self, *values: Value) -> Value:
-        return self._most(*values, relation="olt")
+    def _stored(self, h: Value) -> list[signals.Polynomial]:
+        c, method, stages = self._code, self._method, [*self._stages]
+        while len(stages) < len(method.times):
+            stages.append(self._stage(stages, h))
+        courses = [
+            signals.at_nodes(c, method, h, *ends, [x.carried[at] for x in stages])
+            for at, ends in enumerate(zip(stages[0].y, stages[_LAST].y, strict=True))
+        ]
+        nodes = [
+            self._formulas(self._time(share, h), y)
+            for share, *y in zip(method.nodes, *courses, strict=True)
+        ]
+        return [
+            signals.polynomial(c, method, [node.value(signal) for node in nodes])
+            for signal in self._system.signals
+        ]
 
     def _error(self, h: Value) -> Value:
         """Its square, where 1 is just acceptable. Each variable is held to its own size."""
-        c, slots, errors = self.code, self._slots, []
-        for at, ends in enumerate(zip(self._stages[0].y, self._stages[12].y, strict=True)):
-            size = self._most(constant(_TINY), *(c.call("fabs", x) for x in ends))
+        c, slots, last, errors = self._code, self._slots, self._stages[_LAST], []
+        for at, ends in enumerate(zip(self._stages[0].y, last.y, strict=True)):
+            size = c.most(constant(_TINY), *(c.call("fabs", x) for x in ends))
             unit = c.over(h, c.call("fmuladd", slots[Slot.RTOL], size, slots[Slot.ATOL]))
-            fifth, third = (c.product(unit, self._combined(x, at)) for x in self._tableau.errors)
+            slopes = [x.carried[at] for x in self._stages]
+            fifth, third = (
+                c.product(unit, signals.weighted(c, x, slopes)) for x in self._method.errors
+            )
             square = c.product(fifth, fifth)
             below = c.sum(square, c.product(constant(0.01), third, third), constant(1e-300))
             errors.append(c.over(c.product(square, square), below))
-        last = self._stages[12]
-        probe = c.sum(*errors, *last.y, *last.slopes, *last.kinks)
+        for _, size, tail in self._polynomials:
+            allowed = c.call("fmuladd", slots[Slot.RTOL], size, slots[Slot.ATOL])
+            roughness = c.over(tail, c.call("fmuladd", constant(_ROUGH), allowed, constant(_TINY)))
+            errors.append(c.product(roughness, roughness))
+        probe = c.sum(*errors, *last.y, *last.carried)
         is_finite = c.test("olt", c.call("fabs", probe), constant(1e300))
-        worst = self._most(ZERO, *errors, self._coarseness(h))
+        worst = c.least(c.most(ZERO, *errors, self._coarseness()), constant(1e300))
         return c.select(is_finite, worst, constant(math.inf))
 
-    def _coarseness(self, h: Value) -> Value:
+    def _coarseness(self) -> Value:
         """How badly the step resolves the peaks, to the 16th power like a squared error."""
-        c, ratios = self.code, [ZERO]
-        if not self.system.peaks:
-            return ZERO
-        emitters = [self._emitter(self._time_of(x, h), self._stages[x].y) for x in _PEAK_STAGES]
-        for peak in self.system.peaks:
-            arguments, widths = ([emit(x) for emit in emitters] for x in peak)
-            spread = c.minus(self._most(*arguments), self._least(*arguments))
-            room = c.product(constant(self._tableau.most_widths), self._least(*widths))
+        c, ratios = self._code, [ZERO]
+        for peak in self._system.peaks:
+            samples = (self._stages[x].formulas for x in _PEAK_STAGES)
+            arguments, widths = zip(*([*map(x.value, peak)] for x in samples), strict=True)
+            spread = c.minus(c.most(*arguments), c.least(*arguments))
+            room = c.product(constant(self._method.most_widths), c.least(*widths))
             ratios.append(c.select(c.test("ogt", room), c.over(spread, room), ZERO))
-        return functools.reduce(lambda x, _: c.product(x, x), range(4), self._most(*ratios))
+        return functools.reduce(lambda x, _: c.product(x, x), range(4), c.most(*ratios))
 
-    def _share_before_a_kink(self, h: Value) -> Value:
-        """1 unless a kink lies so far within the step that it spoils the result."""
-        c, shares = self.code, [ONE]
-        wanted = self._most(h, self._slots[Slot.WANTED])
+    def _samples(self, first: int, count: int) -> list[list[Value]]:
+        return [[x.carried[at] for x in self._stages] for at in range(first, first + count)]
+
+    def _share_before_a_corner(self, h: Value) -> Value:
+        c, system, times = self._code, self._system, [*self._method.times]
+        wanted = c.most(h, self._slots[Slot.WANTED])
         allowed = c.product(constant(10), self._slots[Slot.RTOL], wanted, wanted)
-        for samples in zip(*(x.kinks for x in self._stages), strict=True):
-            sides = self._most(*samples), c.minus(ZERO, self._least(*samples))
-            wrong, right = self._least(*sides), self._most(*sides)
-            matters = c.test("ogt", c.product(wrong, h, h), c.product(right, allowed))
-            secant = c.over(samples[0], c.minus(samples[0], samples[-1]))
-            is_within = c.join("and", c.test("ogt", secant), c.test("olt", secant, ONE))
-            shares.append(c.select(matters, c.select(is_within, secant, constant(0.5)), ONE))
-            hidden = self._depth_between(samples, wrong)
-            may_matter = c.test("ogt", c.product(hidden, h, h), c.product(right, allowed))
-            shares.append(c.select(may_matter, constant(0.5), ONE))
-        return self._least(*shares)
+        corners = self._samples(len(system.slopes), len(system.corners))
+        shares = (crossings.share_before_a_corner(c, x, times, h, allowed) for x in corners)
+        return c.least(ONE, *shares)
 
-    def _depth_between(self, samples: Sequence[Value], seen: Value) -> Value:
-        """How far past a kink the course may go between stages, and come back.
-
-        Each inner stage gives a parabola through the ends. Where they differ, a pole may be near.
-        """
-        c, heights = self.code, []
-        trend = c.minus(samples[-1], samples[0])
-        for stage in _SPREAD_STAGES:
-            x = self._tableau.times[stage]
-            off = c.call("fmuladd", constant(-x), trend, c.minus(samples[stage], samples[0]))
-            heights.append(c.product(off, constant(0.25 / (x * (1 - x)))))
-        highest, lowest = self._most(*heights), self._least(*heights)
-        bend = self._most(highest, c.minus(ZERO, lowest))
-        turns = c.test("olt", c.call("fabs", trend), c.product(constant(6), bend))
-        depth = c.call("fmuladd", constant(0.25), bend, seen)
-        return c.select(
-            turns, c.call("fmuladd", constant(20), c.minus(highest, lowest), depth), ZERO
+    def _is_delicate(self) -> Value:
+        """Whether the step may cross a switch, or takes a variable out of range or near zero."""
+        c, system, last, times = (
+            self._code,
+            self._system,
+            self._stages[_LAST],
+            [*self._method.times],
         )
-
-    def advance(self) -> None:
-        c, slots, t = self.code, self._slots, self._t
-        wanted, is_live = slots[Slot.WANTED], c.test("oeq", slots[Slot.FAILED])
-        room = c.select(is_live, c.minus(slots[Slot.TARGET], t), ZERO)
-        limit = self._least(slots[Slot.CUT], slots[Slot.LONGEST])
-        lands = c.test("ole", room, self._least(limit, c.product(constant(1.05), wanted)))
-        pieces = c.call("floor", c.sum(c.over(room, wanted), constant(0.95)))
-        even = c.over(room, self._most(ONE, pieces))  # so that no sliver is left before the row
-        h = c.select(lands, room, self._least(limit, even))
-        self._add_stages(12, h)
-        error, share = self._error(h), self._share_before_a_kink(h)
-        is_small, is_smooth = c.test("ole", error, ONE), c.test("oeq", share, ONE)
-        is_accepted = c.join("and", is_small, is_smooth)
-        root = functools.reduce(lambda x, _: c.call("sqrt", x), range(4), error)
-        factor = self._most(constant(0.1), self._least(constant(6), c.over(constant(0.8), root)))
-        is_short = c.join("and", is_small, c.test("olt", h, c.product(constant(0.5), wanted)))
-        resized = c.select(is_short, self._most(wanted, c.product(h, factor)), c.product(h, factor))
-        is_judged = c.join("or", is_smooth, c.test("ogt", error, constant(1e16)))
-        end = c.select(c.join("and", lands, is_live), slots[Slot.TARGET], c.sum(t, h))
-        has_moved = c.test("ogt", h)
-        if self.system.lags:
-            self._remember(h, end, c.join("and", is_accepted, has_moved))
-        steps = c.sum(slots[Slot.STEPS], c.select(has_moved, ONE, ZERO))
-        updated = {
-            Slot.T: c.select(is_accepted, end, t),
-            Slot.WANTED: (wanted := c.select(is_judged, resized, wanted)),
-            Slot.CUT: c.select(is_smooth, constant(math.inf), c.product(share, h)),
-            Slot.STEPS: steps,
-            Slot.FAILED: c.select(self._fails(is_accepted, wanted, steps), ONE, slots[Slot.FAILED]),
-        }
-        for slot, value in updated.items():
-            c.store("%s", slot.value, value)
-        self._keep(self._stages[12], functools.partial(c.select, is_accepted))
-
-    def _fails(self, is_accepted: Value, wanted: Value, steps: Value) -> Value:
-        c, last = self.code, self._stages[12]
-        edges = [*zip(self._stages[0].kinks, last.kinks, strict=True)][: self.system.edges]
-        faults = [c.test("olt", x, c.product(constant(_REACHED), before)) for before, x in edges]
+        samples = self._samples(len(system.slopes) + len(system.corners), len(system.watches))
+        ends = self._loaded("ends")
+        flags = [
+            crossings.may_leave(c, some, times, low, high, watch.is_rare)
+            for watch, some, low, high in zip(
+                system.watches, samples, ends[::2], ends[1::2], strict=True
+            )
+        ]
+        flags += [c.test("olt", last.formulas.value(x)) for x in system.limits]
         for size in (c.call("fabs", x) for x in last.y):
-            faults.append(c.join("and", c.test("ogt", size), c.test("olt", size, constant(_TINY))))
-        shortest = c.call("fmuladd", constant(1e-13), c.call("fabs", self._t), constant(1e-40))
-        return c.join(
-            "or",
-            c.join("and", is_accepted, c.join("or", *faults)),
-            c.test("olt", wanted, shortest),
-            c.test("ogt", steps, self._slots[Slot.MOST_STEPS]),
-        )
+            flags.append(c.join("and", c.test("ogt", size), c.test("olt", size, constant(_TINY))))
+        return c.join("or", *flags)
 
-    def _remember(self, h: Value, end: Value, is_kept: Value) -> None:
-        """A step that is not kept is overwritten by the next."""
-        c, first, last = self.code, self._stages[0], self._stages[12]
-        self._add_stages(15, h)
-        cells = [end, self._t, c.over(ONE, h)]
-        for at, y in enumerate(first.y):
-            change = c.minus(last.y[at], y)
-            both = c.product(h, c.sum(first.slopes[at], last.slopes[at]))
-            cells += [y, change, c.minus(c.product(h, first.slopes[at]), change)]
-            cells += [c.minus(c.sum(change, change), both)]
-            cells += [c.product(h, self._combined(row, at)) for row in self._tableau.dense]
-        stored = self._slots[Slot.STORED]
-        place = c.add(f"fptosi double {c.product(stored, constant(len(cells)))} to i64")
-        for at, value in enumerate(cells):
-            c.store(c.address("%past", place), at, value)
-        c.store("%s", Slot.STORED.value, c.sum(stored, c.select(is_kept, ONE, ZERO)))
-
-    def earlier(self, variable: int, lag: int, time: Value) -> Value:
-        c, stored = self.code, self._slots[Slot.STORED]
-        cursor = c.address("%s", self.system.rows("cursors")[lag])
-        record = c.add(f"call ptr @locate(ptr %past, ptr {cursor}, double {stored}, double {time})")
-        share = c.product(c.minus(time, c.load(record, 1)), c.load(record, 2))
-        terms: Sequence[Value] = [c.load(record, 3 + 8 * variable + at) for at in range(8)]
-        total = terms[7]
-        for at in range(6, -1, -1):
-            total = c.call("fmuladd", total, c.minus(ONE, share) if at % 2 else share, terms[at])
-        return total
+    def _keep(self, is_taken: Value) -> None:
+        c, last = self._code, self._stages[_LAST]
+        sizes = zip(self._loaded("sizes"), last.y, strict=True)
+        new = {"y": last.y, "carried": last.carried}
+        new["sizes"] = [c.most(size, c.call("fabs", y)) for size, y in sizes]
+        for name, values in new.items():
+            for row, *both in zip(self._system.rows[name], values, self._loaded(name), strict=True):
+                c.store("%out", row, c.select(is_taken, *both))
+        powers = (x for polynomial in self._polynomials for x in polynomial.powers)
+        for row, value in zip(self._system.rows["powers"], powers, strict=True):
+            c.store("%out", row, value)

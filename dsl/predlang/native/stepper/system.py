@@ -1,73 +1,78 @@
-"""What a stepper solves, and where it keeps its numbers."""
+"""What a stepper is made from."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from sympy import Expr
 
-from predlang.model.functions import Opaque
+from predlang.model.functions import TIME
 from predlang.native.layout import Layout
+from predlang.native.stepper.slots import SLOTS
 from predlang.views.peaks import Peak
 
 
-class Earlier(Opaque):
-    """Earlier(variable, lag): by their numbers."""
+class Method(NamedTuple):
+    """The coefficients of DOP853, and the rules that the general solver steps by."""
 
-
-class Slot(IntEnum):
-    """The first rows of the scratch array, which has a column for each lane."""
-
-    T = 0
-    TARGET = 1  # the time of the next row
-    ROW = 2
-    FAILED = 3
-    STEPS = 4
-    MOST_STEPS = 5
-    WANTED = 6  # the step that the error allows
-    CUT = 7  # a shorter one, which ends at a kink
-    LONGEST = 8
-    RTOL = 9
-    ATOL = 10
-    STORED = 11  # steps of the past
-
-
-@dataclass(frozen=True)
-class Tableau:
     times: np.ndarray
     weights: np.ndarray
     errors: np.ndarray
     dense: np.ndarray
+    nodes: np.ndarray  # the shares of a step at which its signals are sampled
+    to_powers: np.ndarray  # from those samples
+    to_series: np.ndarray
+    safety: float
+    least_factor: float
+    most_factor: float
     most_widths: float  # of a peak, that its argument may cover in one step
+
+
+class Watch(NamedTuple):
+    """The argument of a switch whose level is held."""
+
+    argument: Expr
+    is_rare: bool  # worth a look only at the ends of steps
 
 
 @dataclass(frozen=True)
 class System:
-    """The rates are continuous. They bend where a kink is zero, and hold while no edge is below."""
+    """Between two stops, the slopes are smooth but for corners: zeros at which they only bend."""
 
     variables: Sequence[Expr]
-    slopes: Sequence[Expr]
-    kinks: Sequence[Expr]  # the edges come first
-    edges: int
+    slopes: Mapping[Expr, Expr]  # of those that move
+    corners: Sequence[Expr]
+    watches: Sequence[Watch]
+    limits: Sequence[Expr]  # the distances of the variables from the ends of their ranges
     peaks: Sequence[Peak]
-    lags: Sequence[Expr]
-    report: Sequence[Expr]
+    signals: Sequence[Expr]  # what is stored for the lags
+    nodes: int
     formulas: Mapping[Expr, Expr]
     layout: Layout
 
-    def rows(self, what: str) -> range:
-        """Of the scratch array, after the slots."""
-        size = len(self.variables)
-        counts = {"y": size, "slopes": size, "kinks": len(self.kinks), "cursors": len(self.lags)}
-        first = len(Slot)
-        for name, count in (counts | {"params": self.layout.first_window}).items():
-            if name == what:
-                break
-            first += count
-        return range(first, first + count)
+    @cached_property
+    def carried(self) -> list[Expr]:
+        """What each stage works out, and the last stage of a step hands on to the next."""
+        return [*self.slopes.values(), *self.corners, *(x.argument for x in self.watches)]
 
-    @property
-    def record(self) -> int:
-        """A stored step is its end, its start, 1/length, and eight terms for each variable."""
-        return 3 + 8 * len(self.variables)
+    def is_moving(self, expr: Expr) -> bool:
+        """Whether it changes between two stops."""
+        if expr not in self._moves:
+            inner = [self.formulas[expr]] if expr in self.formulas else expr.args
+            self._moves[expr] = any(map(self.is_moving, inner))
+        return self._moves[expr]
+
+    @cached_property
+    def _moves(self) -> dict[Expr, bool]:
+        return dict.fromkeys((TIME, *self.slopes), True)
+
+    @cached_property
+    def rows(self) -> dict[str, range]:
+        """Of the scratch array. The values that are held between stops come after all these."""
+        counts = dict.fromkeys(("y", "sizes"), len(self.slopes))
+        counts |= {"ends": 2 * len(self.watches), "powers": self.nodes * len(self.signals)}
+        counts["carried"] = len(self.carried)
+        ends = (SLOTS + np.cumsum([*counts.values()])).tolist()
+        return {x: range(end - counts[x], end) for x, end in zip(counts, ends, strict=True)}

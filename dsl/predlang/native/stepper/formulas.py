@@ -1,0 +1,79 @@
+"""A model's formulas within a step. What is constant between two stops is read from a row."""
+
+from collections.abc import Callable, Hashable, Mapping
+
+from sympy import Expr
+
+from predlang.native.code import ZERO, Code, Value, constant
+from predlang.native.emitter import Emitter
+from predlang.native.stepper.slots import Lane, Slot
+from predlang.native.stepper.system import System
+from predlang.views.forms import READER, STORE
+
+# An empty lane has no store to read.
+_ASK = """\
+define internal double @ask(double %reader, double %store, double %a, double %b, double %c,
+                            double %d, double %e) nounwind {
+  %is_live = fcmp one double %reader, 0.0
+  br i1 %is_live, label %live, label %empty
+live:
+  %reader_at = fptosi double %reader to i64
+  %store_at = fptosi double %store to i64
+  %read = inttoptr i64 %reader_at to ptr
+  %past = inttoptr i64 %store_at to ptr
+  %answer = call double %read(ptr %past, double %a, double %b, double %c, double %d, double %e)
+  ret double %answer
+empty:
+  ret double 0.0
+}"""
+
+
+class Held:
+    """Writes the kernel that fills one lane's rows, from a run's own variables and inputs."""
+
+    def __init__(self, system: System, needs: dict[str, str], width: int) -> None:
+        self.code, self._width, self.end = Code(needs), width, system.rows["carried"].stop
+        places = {name: at for at, name in enumerate(system.variables)}
+        self._emitter = Emitter(self.code, places, system.formulas, system.layout)
+        self._rows: dict[Hashable, int] = {}
+        for row, expr in zip(system.rows["carried"], system.carried, strict=True):
+            self.code.store("%out", row * width, self._emitter.value(expr))
+
+    def row(self, key: Hashable, value: Callable[[Emitter], Value]) -> int:
+        if key not in self._rows:
+            self.code.store("%out", self.end * self._width, value(self._emitter))
+            self._rows[key], self.end = self.end, self.end + 1
+        return self._rows[key]
+
+
+class InLanes(Emitter):
+    """Its variables and time are values at hand. It leaves 0/0 to the general solver."""
+
+    def __init__(self, code: Code, system: System, held: Held, known: Mapping[Expr, Value]) -> None:
+        super().__init__(code, {}, system.formulas, system.layout, {})
+        self._is_moving, self._held, self._known = system.is_moving, held, known
+
+    def _emit(self, expr: Expr) -> Value:
+        if expr in self._known:
+            return self._known[expr]
+        if expr.is_Number or self._is_moving(expr):
+            return super()._emit(expr)
+        return self.code.load("%out", self._held.row(expr, lambda scalar: scalar.value(expr)))
+
+    def table_entry(self, expr: Expr, row: int, further: int = 0) -> Value:
+        key = expr.args[:2], row, further
+        return self.code.load(
+            "%out", self._held.row(key, lambda x: x.table_entry(expr, row, further))
+        )
+
+    def _ask(self, *values: Value) -> Value:
+        c = self.code
+        c.needs["ask"] = _ASK
+        is_live = c.test("oeq", c.load("%out", Slot.STATE.value), constant(Lane.LIVE))
+        return c.call(
+            "ask", c.select(is_live, self.value(READER), ZERO), self.value(STORE), *values
+        )
+
+    def blend(self, weight: Value, a: Value, b: Value) -> Value:
+        """No run slides in a lane, so each weight is 0 or 1."""
+        return self.pick(weight, a, b)
