@@ -1,5 +1,6 @@
 """What --vary and --cases ask for."""
 
+import itertools
 import math
 import os
 import re
@@ -38,6 +39,10 @@ class Axis:
     logarithmic: bool = False
     flag: str = "vary"
     header: tuple[Cell, ...] = ()  # where the names come from a file
+
+    @property
+    def is_numeric(self) -> bool:
+        return {*map(type, itertools.chain(*self.rows or ()))} == {float}
 
     @property
     def has_words(self) -> bool:

@@ -54,8 +54,7 @@ def planned(recipe: Recipe, axes: list[Axis], prepare: Prepare) -> Plan:
 def _of_plain_numbers(recipe: Recipe, axes: list[Axis], prepare: Prepare) -> Plan | None:
     """The usual sweep, with no work for each point. None if anything needs a closer look."""
     rows = [axis.rows or () for axis in axes]
-    kinds = {*map(type, itertools.chain.from_iterable(itertools.chain(*rows)))}
-    if kinds != {float} or not 0 < math.prod(map(len, rows)) <= MOST_POINTS:
+    if not all(x.is_numeric for x in axes) or math.prod(map(len, rows)) > MOST_POINTS:
         return None
     model, names = recipe.model, [x.removesuffix(".start") for axis in axes for x in axis.names]
     variables = [x for x in map(model.quantities.get, names) if _is_plain(x, model)]

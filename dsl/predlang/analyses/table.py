@@ -82,7 +82,9 @@ def salvaging(so_far: Callable[[], Table]) -> Iterator[None]:
 def column_for(quantity: Quantity, values: Sequence[float] | NDArray[Any]) -> Column:
     """A quantity's column, from values in working units."""
     role = Role.OUTPUT if isinstance(quantity, Definition) else Role.STATE
-    declared = np.asarray(values, dtype=float) / quantity.unit.scale
+    declared = np.asarray(values, dtype=float)
+    if quantity.unit.scale != 1:
+        declared = declared / quantity.unit.scale
     return Column(quantity.name, role, declared, quantity.description, quantity.unit.text)
 
 

@@ -2,8 +2,10 @@
 
 import contextlib
 import hashlib
+import itertools
 import logging
 import uuid
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -46,8 +48,11 @@ class Keeper:
         axes, solver = self._axes, self._solver
         rest = solver.func.__name__, solver.keywords, replace(self._asked, jobs=None)
         flags = [x.span.source.text for x in self._recipe.flags]
-        about = VERSION, texts, flags, [(x.names, x.rows) for x in axes], rest
-        return hashlib.sha256(repr(about).encode()).hexdigest()
+        about = VERSION, texts, flags, [x.names for x in axes], rest
+        digest = hashlib.sha256(repr(about).encode())
+        for axis in axes:
+            digest.update(_as_bytes(axis))
+        return digest.hexdigest()
 
     @cached_property
     def _journal(self) -> Journal:
@@ -105,6 +110,12 @@ class Keeper:
             for mark in ("unfinished", "unsaved"):
                 with contextlib.suppress(OSError):
                     _marked(path, mark).unlink()
+
+
+def _as_bytes(axis: Axis) -> bytes:
+    """Writing many numbers out would take as long as solving for them."""
+    cells: list[Any] = [*itertools.chain(*axis.rows or ())]
+    return array("d", cells).tobytes() if axis.is_numeric else repr(axis.rows).encode()
 
 
 def _marked(path: Location, mark: str) -> Path:

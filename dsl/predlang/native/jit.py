@@ -43,20 +43,20 @@ def object_code(text: str, machine: llvm.TargetMachine, is_optimised: bool) -> b
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     if is_optimised:
-        import os
-
-        tuning = llvm.create_pipeline_tuning_options(speed_level=int(os.environ.get("OL", 1)))
-        tuning.loop_unrolling = tuning.loop_interleaving = False
-        tuning.loop_vectorization = "V" in os.environ
-        passes = llvm.create_pass_builder(machine, tuning)
-        passes.getModulePassManager().run(module, passes)
+        # LLVM's standard pipeline takes ten times as long, and its code runs no faster.
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        tuning = llvm.create_pipeline_tuning_options(speed_level=1)
+        passes.run(module, llvm.create_pass_builder(machine, tuning))
     return bytes(machine.emit_object(module))
 
 
 def _loaded(key: str, text: Callable[[], str], is_optimised: bool) -> llvm.ExecutionEngine:
     triple, cpu, features = _host()
     machine = llvm.Target.from_triple(triple).create_target_machine(
-        cpu, features, opt=2 if len(key) < _LONG else 0, jit=True
+        cpu, features, opt=1 if len(key) < _LONG else 0, jit=True
     )
     code = cache.remembered(
         "machine-code",

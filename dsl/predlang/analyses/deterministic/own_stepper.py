@@ -94,6 +94,7 @@ class OwnStepper:
             limits=[x.distance for name in self._slopes for x in ode.edges(name)],
             peaks=self._peaks,
             signals=self._signals,
+            taps=[x.level for x in board.switches[: len(self._taps)]],
             nodes=NODES,
             formulas=board.formulas_with_corners,
             layout=self._layout,
@@ -102,5 +103,12 @@ class OwnStepper:
         places = np.array([*map(ode.variables.index, self._slopes)], np.int64)
         numbers = np.array([x.number for x in watched], np.int64)
         return lanes.Stepper(
-            code.hold, code.advance, width, code.rows, system.rows["powers"].start, places, numbers
+            code.hold,
+            code.advance,
+            width,
+            code.rows,
+            system.rows["powers"].start,
+            system.rows["past"].start,
+            places,
+            numbers,
         ), code

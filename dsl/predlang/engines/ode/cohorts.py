@@ -68,9 +68,7 @@ def _mass_after(w: Workspace, number: int, stage: int, time: float) -> float:
     for node in range(NODES):
         x = 1 - share * (1 - POINTS[node])
         total += (
-            WEIGHTS[node]
-            * value_at(store, recruits, x, 0)
-            * math.exp(value_at(store, exposure, x, 0))
+            WEIGHTS[node] * value_at(store, recruits, x) * math.exp(value_at(store, exposure, x))
         )
     return total * share * (end - start) / 2
 
@@ -97,7 +95,7 @@ def age(w: Workspace, has_stepped: bool) -> None:
         oldest = max(record_at(w, born) - 2, int(store[FIRST])) if exposure or is_mixed else count
         for number in range(count - 1, oldest - 1, -1):
             at = entry(store, number, group.exposure_signal)
-            if value_at(store, at, 1.0, 0) < _DEAD:
+            if value_at(store, at, 1.0) < _DEAD:
                 break
             store[at + POWERS] -= exposure
             for slot in range(MASS, STRIDE if is_mixed else POWERS):

@@ -34,6 +34,7 @@ from predlang.native.translator import Vector, call, compiled
 
 _MOST_STALLS = 1000
 _MOST_DRAFTS = 12
+_ONCE_THERE = 1e20 * TINY  # a state that has never been larger may only be setting out
 _ABOVE_ROUNDING = 1000  # times the shortest step; below that, rounding in time blurs all
 
 
@@ -183,15 +184,34 @@ def _at_landmark(w: Workspace) -> bool:
 @compiled
 def _move_to(w: Workspace, y: Vector) -> bool:
     """Take a new state. True if it needs setting right, so the last slopes do not hold."""
-    run, v, amiss = w.run, w.vectors, False
+    run, v, amiss = w.run, w.vectors, _vanish(w, y)
     for i in range(len(y)):
-        if 0 < abs(y[i]) < TINY and abs(y[i]) < abs(v[Y, i]) and v[PEAK, i] > 1e20 * TINY:
-            y[i], v[VANISHED, i], run.vanished, amiss = 0.0, 1.0, True, True
         amiss |= not v[LOW, i] <= y[i] <= v[HIGH, i]
         v[Y, i], v[0, i], v[PEAK, i] = y[i], v[12, i], max(v[PEAK, i], abs(y[i]))
     if run.vanished and not run.regrown:
         _look_for_regrowth(w)
     return amiss
+
+
+@compiled
+def _vanish(w: Workspace, y: Vector) -> bool:
+    """When a state falls below the least size, it and all others that have are taken as zero.
+
+    One that is still fed from there is let be, or each step would end in a stop.
+    """
+    v, has_fallen = w.vectors, False
+    for i in range(len(y)):
+        if abs(y[i]) < min(TINY, abs(v[Y, i])) and _is_spent(w, y, i):
+            has_fallen |= abs(v[Y, i]) >= TINY or not v[VANISHED, i]
+    for i in range(len(y) if has_fallen else 0):
+        if _is_spent(w, y, i):
+            y[i], v[VANISHED, i], w.run.vanished = 0.0, 1.0, True
+    return has_fallen
+
+
+@compiled
+def _is_spent(w: Workspace, y: Vector, i: int) -> bool:
+    return 0 < abs(y[i]) < TINY and w.vectors[PEAK, i] > _ONCE_THERE
 
 
 @compiled

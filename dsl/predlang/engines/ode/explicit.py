@@ -15,13 +15,11 @@ from predlang.engines.ode.workspace import (
     Workspace,
     Y,
 )
-from predlang.native.translator import (
-    call,
-    compiled,
-)
+from predlang.native.translator import call, compiled, frozen
 
 _TIMES, _WEIGHTS = tableau.STAGE_TIMES, tableau.STAGE_WEIGHTS
 _ERRORS, _DENSE = tableau.ERROR_WEIGHTS, tableau.DENSE_WEIGHTS
+_SECOND = frozen([1 + np.argmax(row[1:] != 0) for row in _WEIGHTS])  # the next weight not zero
 
 
 @compiled
@@ -30,14 +28,12 @@ def _stages(w: Workspace, first: int, last: int) -> None:
     h = run.t_next - run.t
     for stage in range(first, last + 1):
         y = v[Y_NEXT if stage == 12 else TRIAL]
+        weights = _WEIGHTS[stage]
         for i in range(len(y)):
-            y[i] = 0.0
-        for earlier in range(stage):
-            weight = _WEIGHTS[stage, earlier]
-            for i in range(len(y) if weight else 0):
-                y[i] += weight * v[earlier, i]
-        for i in range(len(y)):
-            y[i] = v[Y, i] + h * y[i]
+            slope = weights[0] * v[0, i]
+            for earlier in range(int(_SECOND[stage]), stage):
+                slope += weights[earlier] * v[earlier, i]
+            y[i] = v[Y, i] + h * slope
         t = run.t + _TIMES[stage] * h
         call(run.slopes, t, y, w.inputs, v[stage])
         if run.sliding or not all_finite(v[stage]):

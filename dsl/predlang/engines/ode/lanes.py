@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from predlang.engines.ode import store
 from predlang.engines.ode.driver import stop_here
 from predlang.engines.ode.foresight import next_switch, pass_switch
 from predlang.engines.ode.recording import commit_given, pass_on
 from predlang.engines.ode.reporting import report_row
 from predlang.engines.ode.schedule import instant
 from predlang.engines.ode.taps import is_full
-from predlang.engines.ode.workspace import PEAK, Status, Workspace, Y
-from predlang.native.stepper.slots import SLOTS, Lane, Slot
+from predlang.engines.ode.workspace import NODES, PEAK, Status, Workspace, Y
+from predlang.native.stepper.slots import SHOWN_POWERS, SHOWN_STEPS, SLOTS, Lane, Slot
 from predlang.native.translator import Integers, Vector, call, compiled
 
 FINEST = 1e-13  # a tighter tolerance needs the general solver's allowance for rounding
@@ -31,6 +32,7 @@ class Stepper(NamedTuple):
     width: int
     rows: int  # of its scratch array
     powers: int  # the first of those that hold a step's polynomials, for the store
+    past: int  # the first of those that show it the store
     moving: Integers  # the variables that it steps
     watched: Integers  # the switches that it looks out for
 
@@ -94,6 +96,34 @@ def _aim(w: Workspace, s: Stepper, column: Vector) -> None:
         report_row(w, w.times[run.row], w.vectors[Y])
     column[Slot.TARGET * s.width] = target
     column[Slot.LONGEST * s.width] = min(run.longest_step, run.shortest_lag)
+    for k in range(run.taps):
+        rows = column[(s.past + k * SHOWN_STEPS * (SHOWN_POWERS + NODES)) * s.width :]
+        reach = _show_past(w, k, rows, s.width)
+        column[Slot.LONGEST * s.width] = min(column[Slot.LONGEST * s.width], reach)
+
+
+@compiled
+def _show_past(w: Workspace, k: int, rows: Vector, width: int) -> float:
+    """Copies the records that a tap will read next. Gives the time for which they last."""
+    past, switch, levels = w.store, w.switches[k], w.inputs[w.run.first_level + 2 * k :]
+    last, time = int(min(levels[1], past[store.COUNT] - 1)), w.run.t - switch.lag
+    if not levels[0] > 0 or last < 0:  # it reads the history, and nothing from the store
+        return np.inf
+    first = min(int(max(levels[0] - 1, past[store.FIRST])), last)
+    switch.record = number = store.locate(past, time, first, last, switch.record)
+    end = np.inf
+    for shown in range(SHOWN_STEPS):
+        cells = rows[shown * (SHOWN_POWERS + NODES) * width :]
+        if number + shown > last:
+            cells[0] = np.inf
+            continue
+        here = past[store.record(past, number + shown) :]
+        cells[0], end = here[store.START], here[store.END]
+        cells[width] = 2 / (end - cells[0])
+        powers = here[store.ENTRIES + store.STRIDE * switch.signal + store.POWERS :]
+        for power in range(NODES):
+            cells[(SHOWN_POWERS + power) * width] = powers[power]
+    return end - time if number + SHOWN_STEPS <= last else np.inf
 
 
 @compiled

@@ -17,6 +17,7 @@ from predlang.engines.ode.store import (
     START,
     TO_POWERS,
     TO_SERIES,
+    derivative_at,
     entry,
     record,
     value_at,
@@ -36,6 +37,7 @@ from predlang.engines.ode.workspace import (
 from predlang.native.translator import Vector, call, compiled
 
 _ORDERS_TRACKED = 4  # error control copes with a jump in a higher derivative
+_LOOSER = 20.0  # each further derivative is known so many times less well
 
 
 @compiled
@@ -79,7 +81,7 @@ def draft(w: Workspace, end: float) -> tuple[float, float]:
         middle = w.samples[NODES // 2, signal]
         for node in range(NODES):
             size = max(size, abs(w.samples[node, signal]))
-            moved = max(moved, abs(w.samples[node, signal] - value_at(store, at, POINTS[node], 0)))
+            moved = max(moved, abs(w.samples[node, signal] - value_at(store, at, POINTS[node])))
         for power in range(NODES):
             total = series = 0.0
             for node in range(NODES):
@@ -146,8 +148,12 @@ def _mark_breaks(w: Workspace) -> None:
         )
         for power in range(POWERS, POWERS + NODES):
             size = max(size, abs(store[before + power]), abs(store[after + power]))
+        allowed, left_scale, right_scale = min(30 * run.rtol, 1e-6) * size, 1.0, 1.0
         for order in range(_ORDERS_TRACKED):
-            jump = value_at(store, after, -1.0, order) * (shorter / lengths[1]) ** order
-            jump -= value_at(store, before, 1.0, order) * (shorter / lengths[0]) ** order
-            is_broken |= not abs(jump) <= min(30 * run.rtol, 1e-6) * 20.0**order * size
+            jump = derivative_at(store, after, -1.0, order) * right_scale
+            jump -= derivative_at(store, before, 1.0, order) * left_scale
+            is_broken |= not abs(jump) <= allowed
+            allowed *= _LOOSER
+            left_scale *= shorter / lengths[0]
+            right_scale *= shorter / lengths[1]
         store[after + BROKEN] = is_broken

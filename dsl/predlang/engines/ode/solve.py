@@ -19,8 +19,8 @@ from predlang.threads import Cancelled
 
 _WORK_BETWEEN_PAUSES = 200_000  # variables times steps; some hundredths of a second
 _MOST_STORED = 120_000_000  # numbers of the past
-_MOST_KEPT = 2_000_000  # numbers in a runner that is kept for the next call
-_NO_STEPPER = Stepper(0, 0, 1, SLOTS, 0, np.zeros(0, np.int64), np.zeros(0, np.int64))
+_MOST_KEPT = 200_000  # numbers in a runner that is kept for the next call
+_NO_STEPPER = Stepper(0, 0, 1, SLOTS, 0, 0, np.zeros(0, np.int64), np.zeros(0, np.int64))
 _NO_RADAU = radau.room_for(jacobian.planned(0, []))  # type: ignore[arg-type]
 
 _idle: weakref.WeakKeyDictionary[System, list["_Runner"]] = weakref.WeakKeyDictionary()

@@ -81,7 +81,7 @@ def _speed(w: Workspace, signal: int, time: float) -> float:
 def _speed_in(store: Vector, number: int, signal: int, time: float) -> float:
     start, end = store[record(store, number) + START], store[record(store, number) + END]
     x = 2 * (time - start) / (end - start) - 1
-    return max(value_at(store, entry(store, number, signal), x, 0), 0.0)
+    return max(value_at(store, entry(store, number, signal), x), 0.0)
 
 
 @compiled

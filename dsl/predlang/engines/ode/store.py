@@ -1,5 +1,7 @@
 """The stored past: a polynomial for each step and signal, in a ring that forgets the oldest."""
 
+import math
+
 import numpy as np
 
 from predlang.engines.ode.workspace import NODES
@@ -8,7 +10,7 @@ from predlang.native.translator import Callback, Vector, compiled, frozen
 # The header. A draft is a guess at the step under way, for lags that are shorter than it.
 CAPACITY, WIDTH, FIRST, COUNT, DRAFTED, OVERLAPPED, LAST_READ, HEADER = range(8)
 # A record is its two times, then an entry for each signal.
-START, END = range(2)
+START, END, ENTRIES = range(3)
 # BROKEN: the signal is not smooth where this record starts. MASS and LUMP serve stages.
 BROKEN, MASS, LUMP, POWERS = range(4)
 STRIDE = POWERS + NODES
@@ -16,8 +18,9 @@ STRIDE = POWERS + NODES
 POINTS, WEIGHTS = map(frozen, np.polynomial.legendre.leggauss(NODES))
 TO_POWERS = frozen(np.linalg.inv(np.vander(POINTS, increasing=True)))
 TO_SERIES = frozen(np.linalg.inv(np.polynomial.legendre.legvander(POINTS, NODES - 1)))
+_FALLING = frozen([[math.perm(power, order) for power in range(NODES)] for order in range(NODES)])
+_MOST_PACES = 4  # from one record to the next, before a search by halving
 _LEAST_CAPACITY = 512
-_MOST_PACES = 3  # from the record that was read last, before a search by halving
 
 
 def holding(signals: int, count: int) -> np.ndarray:
@@ -70,17 +73,18 @@ def record(store: Vector, number: int) -> int:
 
 @compiled
 def entry(store: Vector, number: int, signal: int) -> int:
-    return record(store, number) + 2 + STRIDE * signal
+    return record(store, number) + ENTRIES + STRIDE * signal
 
 
 @compiled
-def locate(store: Vector, t: float, low: int, high: int) -> int:
-    """The last of these records that starts by t, or else the first."""
-    near = min(max(int(store[LAST_READ]), low), high)
+def locate(store: Vector, t: float, low: int, high: int, near: int) -> int:
+    """The last of these records that starts by t, or else the first. It is often `near`."""
+    near = min(max(near, low), high)
+    mask, width = int(store[CAPACITY]) - 1, int(store[WIDTH])
     for _ in range(_MOST_PACES):
-        if near > low and not store[record(store, near) + START] <= t:
+        if near > low and t < store[HEADER + (near & mask) * width + START]:
             near -= 1
-        elif near < high and store[record(store, near + 1) + START] <= t:
+        elif near < high and t >= store[HEADER + ((near + 1) & mask) * width + START]:
             near += 1
         else:
             return near
@@ -94,14 +98,20 @@ def locate(store: Vector, t: float, low: int, high: int) -> int:
 
 
 @compiled
-def value_at(store: Vector, at: int, x: float, order: int) -> float:
-    """An entry's polynomial, or one of its derivatives; x runs from -1 to 1."""
+def value_at(store: Vector, at: int, x: float) -> float:
+    """An entry's polynomial, by Estrin's scheme; x runs from -1 to 1."""
+    c, square = store[at + POWERS :], x * x
+    low = c[0] + c[1] * x + (c[2] + c[3] * x) * square
+    middle = c[4] + c[5] * x + (c[6] + c[7] * x) * square
+    fourth = square * square
+    return low + (middle + (c[8] + c[9] * x) * fourth) * fourth
+
+
+@compiled
+def derivative_at(store: Vector, at: int, x: float, order: int) -> float:
     total = 0.0
     for power in range(NODES - 1, order - 1, -1):
-        term = store[at + POWERS + power]
-        for lowered in range(order):
-            term *= power - lowered
-        total = total * x + term
+        total = total * x + _FALLING[order, power] * store[at + POWERS + power]
     return total
 
 
@@ -112,19 +122,20 @@ def read(store: Vector, signal: float, first: float, last: float, t: float, what
     high = int(min(last, count - 1 + store[DRAFTED]))
     if not first > 0 or high < 0:
         return 0.0
-    number = locate(store, t, min(int(max(first - 1, store[FIRST])), high), high)
-    store[LAST_READ] = number
-    start, end = store[record(store, number) + START], store[record(store, number) + END]
+    low = min(int(max(first - 1, store[FIRST])), high)
+    number = locate(store, t, low, high, int(store[LAST_READ]))
+    here = record(store, number)
+    store[LAST_READ], start, end = number, store[here + START], store[here + END]
     if last == np.inf and (number == count or t > end):
         store[OVERLAPPED] = 1
     at, x = (
-        entry(store, number, int(signal)),
+        here + ENTRIES + STRIDE * int(signal),
         min(max(2 * (t - start) / (end - start) - 1, -3.0), 3.0),
     )
     if what == 0:
-        return value_at(store, at, x, 0)
+        return value_at(store, at, x)
     if what == 1:
-        return value_at(store, at, x, 1) * 2 / (end - start)
+        return derivative_at(store, at, x, 1) * 2 / (end - start)
     size = 0.0
     for power in range(NODES):
         size += abs(store[at + POWERS + power])

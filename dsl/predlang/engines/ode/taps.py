@@ -12,6 +12,7 @@ from predlang.engines.ode.store import (
     COUNT,
     END,
     FIRST,
+    LAST_READ,
     START,
     entry,
     locate,
@@ -33,7 +34,8 @@ def slack(w: Workspace, time: float) -> float:
 
 @compiled
 def record_at(w: Workspace, time: float) -> int:
-    return locate(w.store, time + slack(w, time), int(w.store[FIRST]), int(w.store[COUNT]) - 1)
+    store, late = w.store, time + slack(w, time)
+    return locate(store, late, int(store[FIRST]), int(store[COUNT]) - 1, int(store[LAST_READ]))
 
 
 @compiled
@@ -103,7 +105,8 @@ def follow_taps(w: Workspace, elapsed: float) -> None:
             switch.lag = lag
         else:
             pace = 1.0
-        ahead = record_at(w, time) + _MOST_SPANNED
+        store[LAST_READ] = number = record_at(w, time)
+        ahead = number + _MOST_SPANNED
         if ahead < store[COUNT] and pace > 0:
             run.longest_step = min(
                 run.longest_step, (store[record(store, ahead) + END] - time) / pace

@@ -140,6 +140,7 @@ class Switch(Record):
     share: float  # of the level above, in a slide
     edge: float  # where the smooth stretch of a tap ends
     lag: float
+    record: int  # of the store, that it last read
 
 
 class Event(Record):

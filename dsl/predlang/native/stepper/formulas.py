@@ -4,28 +4,11 @@ from collections.abc import Callable, Hashable, Mapping
 
 from sympy import Expr
 
-from predlang.native.code import ZERO, Code, Value, constant
+from predlang.native.code import Code, Value
 from predlang.native.emitter import Emitter
-from predlang.native.stepper.slots import Lane, Slot
+from predlang.native.stepper import signals
 from predlang.native.stepper.system import System
-from predlang.views.forms import READER, STORE
-
-# An empty lane has no store to read.
-_ASK = """\
-define internal double @ask(double %reader, double %store, double %a, double %b, double %c,
-                            double %d, double %e) nounwind {
-  %is_live = fcmp one double %reader, 0.0
-  br i1 %is_live, label %live, label %empty
-live:
-  %reader_at = fptosi double %reader to i64
-  %store_at = fptosi double %store to i64
-  %read = inttoptr i64 %reader_at to ptr
-  %past = inttoptr i64 %store_at to ptr
-  %answer = call double %read(ptr %past, double %a, double %b, double %c, double %d, double %e)
-  ret double %answer
-empty:
-  ret double 0.0
-}"""
+from predlang.views.forms import Blend, Past
 
 
 class Held:
@@ -51,12 +34,17 @@ class InLanes(Emitter):
 
     def __init__(self, code: Code, system: System, held: Held, known: Mapping[Expr, Value]) -> None:
         super().__init__(code, {}, system.formulas, system.layout, {})
-        self._is_moving, self._held, self._known = system.is_moving, held, known
+        self._system, self._held, self._known = system, held, known
 
     def _emit(self, expr: Expr) -> Value:
         if expr in self._known:
             return self._known[expr]
-        if expr.is_Number or self._is_moving(expr):
+        if isinstance(expr, Blend) and isinstance(past := expr.args[1], Past):
+            return self.value(past)  # the other branch is for a lag of zero, which no lane has
+        if isinstance(expr, Past):
+            rows = self._system.past_rows(expr)
+            return signals.earlier(self.code, rows, self.value(expr.args[-1]))
+        if expr.is_Number or self._system.is_moving(expr):
             return super()._emit(expr)
         return self.code.load("%out", self._held.row(expr, lambda scalar: scalar.value(expr)))
 
@@ -64,14 +52,6 @@ class InLanes(Emitter):
         key = expr.args[:2], row, further
         return self.code.load(
             "%out", self._held.row(key, lambda x: x.table_entry(expr, row, further))
-        )
-
-    def _ask(self, *values: Value) -> Value:
-        c = self.code
-        c.needs["ask"] = _ASK
-        is_live = c.test("oeq", c.load("%out", Slot.STATE.value), constant(Lane.LIVE))
-        return c.call(
-            "ask", c.select(is_live, self.value(READER), ZERO), self.value(STORE), *values
         )
 
     def blend(self, weight: Value, a: Value, b: Value) -> Value:

@@ -1,12 +1,17 @@
-"""The polynomials that a step leaves in the store, as `engines/ode/recording.py` makes them."""
+"""The polynomials that a step reads from the store, and those that it leaves there.
+
+They are made as in `engines/ode/recording.py`.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from predlang.native.code import ZERO, Code, Value, constant
+from predlang.native.code import ONE, ZERO, Code, Value, constant
 from predlang.native.stepper.system import Method
+
+_FURTHEST = 3.0  # that a polynomial on -1..1 is continued
 
 
 class Polynomial(NamedTuple):
@@ -20,6 +25,20 @@ def weighted(c: Code, weights: Iterable[float], values: Iterable[Value]) -> Valu
     for weight, value in zip(weights, values, strict=False):
         if weight:
             total = c.call("fmuladd", constant(weight), value, total)
+    return total
+
+
+def earlier(c: Code, rows: np.ndarray, time: Value) -> Value:
+    """From the last of the stored steps that has begun by then, or else from the first."""
+    cells, *others = ([c.load("%out", at) for at in step] for step in rows.tolist())
+    for step in others:
+        has_begun = c.test("ole", step[0], time)
+        cells = [c.select(has_begun, *both) for both in zip(step, cells, strict=True)]
+    start, pace, *powers = cells
+    x = c.minus(c.product(c.minus(time, start), pace), ONE)
+    x, total = c.least(c.most(x, constant(-_FURTHEST)), constant(_FURTHEST)), powers.pop()
+    for power in reversed(powers):
+        total = c.call("fmuladd", total, x, power)
     return total
 
 

@@ -24,3 +24,7 @@ class Lane(IntEnum):
 # Then come a row for each moving variable, and one for the highest size of each; two rows for each
 # watched switch, with the ends of its level; and rows that only the stepper reads.
 SLOTS = len(Slot)
+
+# For each lag, so many stored steps are shown to the stepper, and its step must not read beyond.
+# Each is its start, two over its length, and the powers of its polynomial.
+SHOWN_STEPS, SHOWN_POWERS = 4, 2

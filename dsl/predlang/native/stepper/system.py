@@ -10,7 +10,7 @@ from sympy import Expr
 
 from predlang.model.functions import TIME
 from predlang.native.layout import Layout
-from predlang.native.stepper.slots import SLOTS
+from predlang.native.stepper.slots import SHOWN_POWERS, SHOWN_STEPS, SLOTS
 from predlang.views.peaks import Peak
 
 
@@ -48,6 +48,7 @@ class System:
     limits: Sequence[Expr]  # the distances of the variables from the ends of their ranges
     peaks: Sequence[Peak]
     signals: Sequence[Expr]  # what is stored for the lags
+    taps: Sequence[Expr]  # the level of each
     nodes: int
     formulas: Mapping[Expr, Expr]
     layout: Layout
@@ -68,11 +69,17 @@ class System:
     def _moves(self) -> dict[Expr, bool]:
         return dict.fromkeys((TIME, *self.slopes), True)
 
+    def past_rows(self, past: Expr) -> np.ndarray:
+        """Those of each stored step that a reading of the past is shown."""
+        rows = np.reshape(self.rows["past"], (len(self.taps), SHOWN_STEPS, -1))
+        return rows[self.taps.index(past.args[1])]
+
     @cached_property
     def rows(self) -> dict[str, range]:
         """Of the scratch array. The values that are held between stops come after all these."""
         counts = dict.fromkeys(("y", "sizes"), len(self.slopes))
         counts |= {"ends": 2 * len(self.watches), "powers": self.nodes * len(self.signals)}
+        counts["past"] = len(self.taps) * SHOWN_STEPS * (SHOWN_POWERS + self.nodes)
         counts["carried"] = len(self.carried)
         ends = (SLOTS + np.cumsum([*counts.values()])).tolist()
         return {x: range(end - counts[x], end) for x, end in zip(counts, ends, strict=True)}
