@@ -34,6 +34,7 @@ from predlang.native.translator import Vector, call, compiled
 
 _MOST_STALLS = 1000
 _MOST_DRAFTS = 12
+_SEED, _FAR = 1e-200, 1e50  # a slope that is so far from the seed does not come from it
 _ONCE_THERE = 1e20 * TINY  # a state that has never been larger may only be setting out
 _ABOVE_ROUNDING = 1000  # times the shortest step; below that, rounding in time blurs all
 
@@ -219,10 +220,10 @@ def _look_for_regrowth(w: Workspace) -> None:
     """Would a state that fell below what a double can hold be growing by now?"""
     run, v = w.run, w.vectors
     for i in range(v.shape[1]):
-        v[PROBE, i] = 1e-200 if v[VANISHED, i] and v[Y, i] == 0 else v[Y, i]
+        v[PROBE, i] = _SEED if v[VANISHED, i] and v[Y, i] == 0 else v[Y, i]
     call(run.slopes, run.t, v[PROBE], w.inputs, v[TRIAL])
     for i in range(v.shape[1]):
-        if v[PROBE, i] != v[Y, i] and 0 < v[TRIAL, i] < 1e-150:
+        if v[PROBE, i] != v[Y, i] and _SEED / _FAR < v[TRIAL, i] < _SEED * _FAR:
             run.regrown = i + 1
 
 
