@@ -46,7 +46,7 @@ def run(line):
 def rehearse(line):
     """Reads the flags, and builds the model and its solver for every point of the sweep."""
 
-    def swept(job, solver, solves_parts=False):
+    def swept(job, solver, solves_parts=False, folds=False):
         prepare = partial(solver, request=job.request)
         prepare = prepare if solves_parts else partial(with_parts, prepare)
         if not job.axes:

@@ -16,6 +16,7 @@ from predlang.analyses.recipe import Recipe
 from predlang.compiler.compose import compose
 from predlang.datafiles import Cell, Duration, Percentage, Sheet, matched, read_sheet, sheet_of
 from predlang.diagnostics import fault
+from predlang.model.folding import Unfoldable
 from predlang.syntax.builder import identifier
 from predlang.syntax.characters import plain_signs
 from predlang.syntax.doubts import DECIMAL_COMMA, comma_fix
@@ -85,6 +86,8 @@ def _case(cell: Cell) -> Value | Formatted:
 
 def respelt(axis: Axis, recipe: Recipe) -> Axis:
     """A file's headings, with the capitals that the model gives them."""
+    if recipe.model.folding and any("[" in name for name in axis.names):
+        raise Unfoldable("members of a group are varied")
     if not axis.header:
         return _checked(axis, recipe)
     # Every name counts, so that the output `F` or another option's `K` is not taken for `f` or `k`.

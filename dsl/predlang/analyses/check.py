@@ -7,7 +7,7 @@ from predlang.analyses import flags
 from predlang.analyses.recipe import Recipe
 from predlang.compiler.compose import compose
 from predlang.diagnostics import Diagnostic, PredError
-from predlang.model.values import checked_values
+from predlang.model.checked import checked_values
 
 Picks = tuple[tuple[str, str], ...]
 

@@ -13,7 +13,8 @@ from typing import Any
 from predlang.analyses.recipe import Recipe
 from predlang.analyses.solver import Elsewhere, Prepare, Solver
 from predlang.diagnostics import PredError, fault
-from predlang.model.values import checked_values
+from predlang.model.checked import checked_values
+from predlang.model.folding import Unfoldable
 from predlang.threads import awaited, with_room
 from predlang.version import VERSION
 
@@ -95,7 +96,7 @@ def results(executor: Executor, calls: Iterable[Call]) -> Iterator[Any]:
 def _result(future: Future[Any]) -> Any:
     try:
         return awaited(future)
-    except PredError:
+    except (PredError, Unfoldable):
         raise
     except Exception as problem:
         message = f"a worker failed: {type(problem).__name__}: {problem}"

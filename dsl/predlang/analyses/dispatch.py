@@ -7,6 +7,7 @@ from predlang.analyses import flags
 from predlang.analyses.request import Conditions, Request, Timing
 from predlang.analyses.solver import Simulator, Solver
 from predlang.diagnostics import fault
+from predlang.model.folding import Unfoldable
 from predlang.model.model import Model
 
 _RANDOM = ("markov", "stochastic")
@@ -21,7 +22,10 @@ _VIEWS_OF = {
 
 
 def run(model: Model, request: Request, timing: Timing) -> Simulator:
-    match checked_view(model, request, each=timing.each or None):
+    view = checked_view(model, request, each=timing.each or None)
+    if model.folding and (view != "deterministic" or request.from_equilibrium is not None):
+        raise Unfoldable("this is no plain deterministic run")
+    match view:
         case "deterministic":
             from predlang.analyses.deterministic.trajectory import Trajectory
 

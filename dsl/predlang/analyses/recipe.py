@@ -1,14 +1,17 @@
 """A model's files together with the flags that change it."""
 
-from dataclasses import dataclass
+import contextlib
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from predlang.compiler.compose import Flag
 from predlang.compiler.files import Files
 from predlang.compiler.pipeline import compile_model
+from predlang.model.checked import checked_values, unchecked_values
+from predlang.model.folding import Unfoldable
 from predlang.model.model import Model
-from predlang.model.values import Values, checked_values
+from predlang.model.values import Values
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,22 +19,32 @@ class Recipe:
     files: Files
     flags: tuple[Flag, ...] = ()
     comparing: bool = False  # several options are run, so a flag need not apply to each
+    folds: bool = False  # a large model keeps its groups as loops, if it can
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what has been compiled."""
-        return Recipe, (self.files, self.flags, self.comparing)
+        return Recipe, (self.files, self.flags, self.comparing, self.folds)
 
     def changed(self, *flags: Flag) -> "Recipe":
-        return Recipe(self.files, self.flags + flags, self.comparing) if flags else self
+        return replace(self, flags=self.flags + flags) if flags else self
+
+    @cached_property
+    def in_loops(self) -> "Recipe":
+        return replace(self, folds=True)
 
     @cached_property
     def model(self) -> Model:
+        if self.folds:
+            with contextlib.suppress(Unfoldable):
+                return compile_model(self.files, self.flags, self.comparing, folds=True)
+        elif (known := vars(self.in_loops).get("model")) and not known.folding:
+            return known
         return compile_model(self.files, self.flags, self.comparing)
 
     @cached_property
     def unchecked(self) -> Values:
         """For a sweep, which may replace the very values that are wrong."""
-        return Values(self.model.quantities.__getitem__)
+        return unchecked_values(self.model)
 
     @cached_property
     def values(self) -> Values:

@@ -16,7 +16,7 @@ from predlang.analyses import flags
 from predlang.analyses.axes import plain_name, tidy, values_in
 from predlang.diagnostics import PredError, Source, UsageError, did_you_mean, fault, listed
 from predlang.model.model import VIEWS, Model
-from predlang.model.quantities import Quantity, Table
+from predlang.model.quantities import Definition, Quantity, State, Table
 from predlang.model.values import Values
 from predlang.syntax import nodes
 from predlang.syntax.characters import plain_signs
@@ -88,7 +88,8 @@ class Request:
 
     def reported(self, model: Model) -> list[Quantity]:
         if self.columns is None:
-            found: list[Quantity] = [*model.states, *model.outputs]
+            found = model.members(lambda x: isinstance(x, State))
+            found += model.members(lambda x: isinstance(x, Definition) and x.output)
             if not found:
                 hint = "declare a `state` or an `output`, or name --columns"
                 raise fault("E211", f"`{model.name}` has nothing to report", hint=hint)
@@ -103,9 +104,12 @@ class Request:
 
 def _named(model: Model, given: str) -> list[Quantity]:
     """`F` stands for all its members, and `F.sd` comes with `F`."""
-    known = {name: x for name, x in model.quantities.items() if not isinstance(x, Table)}
     name = plain_name(given)
-    for wanted in (name, re.sub(r"\.(sd|se|min|max)$", "", name)):
+    names = name, re.sub(r"\.(sd|se|min|max)$", "", name)
+    bases = {x.partition("[")[0] for x in names}
+    alike = model.members(lambda x: x.name.partition("[")[0] in bases and not isinstance(x, Table))
+    known = {x.name: x for x in alike}
+    for wanted in names:
         if wanted in known:
             return [known[wanted]]
         if found := [x for other, x in known.items() if other.partition("[")[0] == wanted]:
@@ -113,7 +117,8 @@ def _named(model: Model, given: str) -> list[Quantity]:
     mode = known.get(name.partition("[")[0])
     if mode and name[len(mode.name) + 1 : -1] in getattr(mode, "labels", ()):
         return [mode]
-    hint = did_you_mean(name, known) or "name a state, output, definition or param"
+    others = [x.name for x in model.members(lambda x: not isinstance(x, Table))]
+    hint = did_you_mean(name, others) or "name a state, output, definition or param"
     if any(x.column == name for x in model.observations):
         hint = "it is an observation, which only `fit` uses; name a state or an output"
     raise fault("E204", f"there is no column `{given}`", hint=hint)

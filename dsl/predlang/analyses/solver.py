@@ -11,8 +11,9 @@ import numpy as np
 from predlang.analyses.table import Table
 from predlang.diagnostics import PredError, UsageError
 from predlang.engines.roots import Floats
+from predlang.model.checked import checked_values
 from predlang.model.model import Model
-from predlang.model.values import Values, checked_values
+from predlang.model.values import Values
 
 # Calls a method of the solver in other processes: with the same values, and then each task's.
 Elsewhere = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], Iterator[Any]]

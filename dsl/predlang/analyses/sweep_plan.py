@@ -17,9 +17,10 @@ from predlang.analyses.solver import Points, Prepare, Solver
 from predlang.analyses.table import Column, Role
 from predlang.compiler.compose import Flag
 from predlang.diagnostics import Diagnostic, ModelError, PredError, did_you_mean, fault, listed
+from predlang.model.checked import unchecked_values
+from predlang.model.folding import MARK, Unfoldable
 from predlang.model.model import Model
 from predlang.model.quantities import State, Variable
-from predlang.model.values import Values
 
 Point = Mapping[str, Value]
 
@@ -97,7 +98,7 @@ class _Planner:
 
     def __init__(self, recipe: Recipe, axes: list[Axis], prepare: Prepare) -> None:
         self._prepare = prepare
-        lenient = Recipe(recipe.files, recipe.flags, comparing=True)
+        lenient = replace(recipe, comparing=True)
         self._options, self._title = lenient.model.all_options, lenient.model.title
         self._axes = [self._filled(respelt(axis, lenient)) for axis in axes]
         self._names = [name for axis in self._axes for name in axis.names]
@@ -163,7 +164,7 @@ class _Planner:
                 if not isinstance(value, str):
                     given[variable.name] = value
                 elif not getattr(variable, "labels", ()):  # a formula, or a value with a unit
-                    number = Values(model.quantities.__getitem__, given).of(variable.name)
+                    number = unchecked_values(model, given).of(variable.name)
                     self._shown[-1][name] = number / variable.unit.scale
         return solver if isinstance(solver, PredError) else _Placed(recipe, solver, given)
 
@@ -207,11 +208,14 @@ class _Planner:
         ]
 
     def _variables(self, model: Model, name: str) -> list[Variable]:
+        if model.folding and model.folding.family_of(name):
+            raise Unfoldable(f"members of `{name}` are varied")
         if (model, name) not in self._targets:
             self._targets[model, name] = [
                 variable
                 for variable in (*model.params, *model.states)
-                if name in (variable.name, variable.name.partition("[")[0])
+                if MARK not in variable.name
+                and name in (variable.name, variable.name.partition("[")[0])
             ]
         return self._targets[model, name]
 

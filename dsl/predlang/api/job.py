@@ -1,5 +1,6 @@
 """What all analyses share: reading the options, sweeping, and writing the files."""
 
+import contextlib
 import os
 import warnings
 from collections.abc import Iterable
@@ -20,6 +21,7 @@ from predlang.api.result import PLOT_EXTENSIONS, Result, chosen_format
 from predlang.api.resuming import Keeper, Output
 from predlang.diagnostics import Diagnostic, PredWarning
 from predlang.formats import files
+from predlang.model.folding import Unfoldable
 from predlang.threads import with_room
 
 
@@ -42,8 +44,14 @@ class Job:
             files.require_place(output, [*self.recipe.files.paths, *self._tables])
 
     @with_room
-    def swept(self, solver: partial[Any], solves_parts: bool = False) -> Table:
-        """`solver` lacks only the model and the request."""
+    def swept(self, solver: partial[Any], solves_parts: bool = False, folds: bool = False) -> Table:
+        """`solver` lacks only the model and the request. If it `folds`, it tries a folded one."""
+        if folds:
+            with contextlib.suppress(Unfoldable):
+                return self._swept(self.recipe.in_loops, solver, solves_parts)
+        return self._swept(self.recipe, solver, solves_parts)
+
+    def _swept(self, recipe: Recipe, solver: partial[Any], solves_parts: bool) -> Table:
         options = self._options
         keeper = self._keeper = Keeper(self.recipe, self.axes, solver, self.request, options)
         prepare: Prepare = partial(solver, request=keeper.request)
@@ -51,12 +59,12 @@ class Job:
         journal, jobs = None if solves_parts else keeper.journal, self.request.jobs
         try:
             with connected(options.get("scheduler"), options.get("executor")) as executor:
-                table = sweep(self.recipe, self.axes, prepare, jobs, executor, journal)
+                table = sweep(recipe, self.axes, prepare, jobs, executor, journal)
         except Interrupted as interruption:
             keeper.keep(interruption)
             raise
         except Unfinished as interruption:
-            warn(interruption.table.notes, depth=6)
+            warn(interruption.table.notes, depth=7)
             keeper.keep_rows(interruption.table)
             raise
         return table

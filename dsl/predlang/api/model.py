@@ -15,9 +15,11 @@ from predlang.api.options import Changes, Options, changed
 from predlang.api.result import Result, chosen_format
 from predlang.diagnostics import Diagnostic, PredError, fault
 from predlang.formats import files
+from predlang.model.checked import checked_values
+from predlang.model.folding import Unfoldable
 from predlang.model.model import Model as Compiled
 from predlang.model.quantities import Variable
-from predlang.model.values import Values, checked_values
+from predlang.model.values import Values
 from predlang.threads import with_room
 
 
@@ -30,9 +32,18 @@ class Model:
     @cached_property
     @with_room
     def _values(self) -> Values:
-        values = checked_values(self._recipe.model)
-        warn(self._recipe.model.warnings, depth=5)
-        return values
+        return checked_values(self._recipe.model)
+
+    @cached_property
+    @with_room
+    def _checked(self) -> Compiled:
+        """Perhaps folded, which is enough to know that it is sound."""
+        try:
+            model, _ = self._recipe.in_loops.model, self._recipe.in_loops.values
+        except Unfoldable:
+            model, _ = self._recipe.model, self._values
+        warn(model.warnings, depth=5)
+        return model
 
     @cached_property
     @with_room
@@ -45,7 +56,7 @@ class Model:
     def _with(self, changes: Changes) -> "Model":
         recipe = changed(self._recipe, changes)
         model = self if recipe is self._recipe else Model(recipe)
-        model._values  # noqa: B018 - a fault is raised where it is made
+        model._checked  # noqa: B018 - a fault is raised where it is made
         return model
 
     def set(self, values: flags.Settings = None, /, **more: Any) -> "Model":
@@ -75,7 +86,7 @@ class Model:
     ) -> Result:
         """The course over time."""
         timing = Timing(until, points, times, final, each)
-        return self._compute(partial(dispatch.run, timing=timing), options)
+        return self._compute(partial(dispatch.run, timing=timing), options, folds=True)
 
     def steady(
         self,
@@ -199,10 +210,11 @@ class Model:
         self,
         solver: partial[Any],
         options: Options,
+        folds: bool = False,
         **extras: files.Location | None,
     ) -> Result:
         job = Job(self._recipe, options)
-        return job.delivered(job.swept(solver), **extras)
+        return job.delivered(job.swept(solver, folds=folds), **extras)
 
     @with_room
     def check(self, **changes: Unpack[Changes]) -> tuple[Diagnostic, ...]:
@@ -280,7 +292,7 @@ class Model:
 
     @property
     def name(self) -> str:
-        return self._recipe.model.name
+        return self._checked.name
 
     @property
     def params(self) -> dict[str, float]:
@@ -298,7 +310,7 @@ class Model:
     @property
     def choices(self) -> dict[str, str]:
         """The option in force for each choice."""
-        return {choice.name: choice.chosen for choice in self._recipe.model.choices}
+        return {choice.name: choice.chosen for choice in self._checked.choices}
 
     @cached_property
     @with_room

@@ -255,6 +255,8 @@ class Calls(Expressions):
         if word not in builtins.REDUCTIONS:
             hint = f"only {listed(builtins.REDUCTIONS)} do"
             raise fault("E205", f"`{word}` does not run over a group", node.function.span, hint)
+        if total := self.context.summed(self, node):
+            return total
         outer, terms = self.local, []
 
         def whole_number(end: n.Expr, bound: Bound) -> int:
@@ -267,7 +269,7 @@ class Calls(Expressions):
         try:
             for spot in self.context.names.spots(node.binders, {}, whole_number):
                 self.local = {**outer, **index_terms(spot.bound)}
-                terms += self._included(node)
+                terms += self.included(node)
         finally:
             self.local = outer
         spans = [node.body.span] * len(terms)
@@ -285,8 +287,13 @@ class Calls(Expressions):
         total = arithmetic.total(values, node.span) / (len(terms) if word == "mean" else 1)
         return replace(derived(total, dimension, *terms), indexed=False)
 
-    def _included(self, node: n.Reduction) -> list[Term]:
-        only = self.condition(node.condition).expr if node.condition else sympy.true
+    def included(self, node: n.Reduction) -> list[Term]:
+        """The term for the indices that are bound, unless its condition leaves it out."""
+        only = (
+            self.context.settled(self.condition(node.condition).expr)
+            if node.condition
+            else sympy.true
+        )
         if only is sympy.false:
             return []
         if only is not sympy.true and node.function.id != "sum" and node.condition:

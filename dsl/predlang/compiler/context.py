@@ -1,14 +1,15 @@
 """What the resolve pass knows so far. Names are resolved on first use, so order is free."""
 
 import contextlib
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from sympy import Expr
 
+from predlang.compiler.bundles import Split
 from predlang.compiler.compose import Composition
 from predlang.compiler.files import Files
-from predlang.compiler.names import Bound, Element, Names
+from predlang.compiler.names import Bound, Element, Key, Member, Names, Spot
 from predlang.compiler.size import too_many_pieces
 from predlang.compiler.terms import Term
 from predlang.compiler.units import Units
@@ -59,6 +60,29 @@ class Context:
         """rate() or count() of a process."""
         raise NotImplementedError
 
+    # A model that is being folded has its own answers to these.
+
+    def constant(self, expr: Expr) -> float:
+        return self.shape(expr)
+
+    def index(self, expr: Expr) -> Member | None:
+        """Its members, if it differs between those that are being read."""
+        return None
+
+    def settled(self, condition: Expr) -> Expr:
+        """A condition on the terms of a sum."""
+        return condition
+
+    def summed(self, reader: Any, node: n.Reduction) -> Term | None:
+        """A sum that is not written out."""
+        return None
+
+    def element(self, space: str, name: str, key: Key, span: Span) -> Element:
+        return self.names.element(space, name, key, span)
+
+    def over(self, spots: Sequence[Spot], read: Callable[[Spot], T]) -> list[T]:
+        return [*map(read, spots)]
+
     def once(self, key: Hashable, name: str, used_at: Span, build: Callable[[], T]) -> T:
         if key in self._open:
             circle = [x for x, _ in self._open.values()][list(self._open).index(key) :]
@@ -78,7 +102,7 @@ class Context:
                     if not is_outermost:
                         raise
         result: T = self._done[key]
-        if isinstance(result, PredError):
+        if isinstance(result, PredError | Split):
             raise result.with_traceback(None)
         return result
 
@@ -87,7 +111,7 @@ class Context:
         outer, self.level = self.level, self.level + 2
         try:
             self._done[key] = build()
-        except PredError as problem:
+        except (PredError, Split) as problem:
             self._done[key] = problem
         finally:
             self.level = outer

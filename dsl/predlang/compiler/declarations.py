@@ -106,6 +106,15 @@ def state(context: Context, element: Element, statement: s.Variable) -> State:
     return State(**common(context, element), value=start, written=written, stage=stage, **traits)
 
 
+def traits(context: Context, element: Element, with_stage: bool) -> dict[str, Any]:
+    """All of a state but its start."""
+    statement, reader = element.statement, Reader(context, element.spot.bound)
+    assert isinstance(statement, s.Variable)
+    is_staged = with_stage and isinstance(statement, s.Stage)
+    stage = _stage(context, reader, element, statement) if is_staged else None  # type: ignore[arg-type]
+    return common(context, element) | _range(reader, statement) | {"stage": stage}
+
+
 def _require_known_at_start(context: Context, start: Expr, written: n.Expr) -> None:
     for part in context.varying_parts(start):
         for inner in context.reach(part):
@@ -152,7 +161,7 @@ def population(context: Context, element: Element, statement: s.Population) -> D
     key, reader = element.spot.key, Reader(context, {})
     spans = [stage.target.span for stage in stages]
     terms = [
-        context.term_of(context.names.element("value", stage.name, key, span), span)
+        context.term_of(context.element("value", stage.name, key, span), span)
         for stage, span in zip(stages, spans, strict=True)
     ]
     values, _ = reader.alike(terms, spans, "add")

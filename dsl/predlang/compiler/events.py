@@ -5,7 +5,7 @@ from typing import Any
 import sympy
 
 from predlang.compiler.context import Context
-from predlang.compiler.names import Element
+from predlang.compiler.names import Element, Spot
 from predlang.compiler.processes import capture, common, pace
 from predlang.compiler.reader import Reader, reference_to
 from predlang.compiler.terms import Term
@@ -75,10 +75,13 @@ def _action(
     ranges = tuple(node for node in n.walk(target.slots) if isinstance(node, n.Range))
     for name in (x for x in n.walk(ranges) if isinstance(x, n.Name) and x.id in local):
         raise fault("E208", f"the members cannot depend on `{name.id}` from `let`", name.span)
-    return [
-        _assignment(Reader(context, spot.bound, local), action, reference_to(target, spot.key))
-        for spot in context.names.spots(target.slots, element.spot.bound)
-    ]
+
+    def assignment(spot: Spot) -> p.Action:
+        return _assignment(
+            Reader(context, spot.bound, local), action, reference_to(target, spot.key)
+        )
+
+    return context.over(context.names.spots(target.slots, element.spot.bound), assignment)
 
 
 def _holding(own: sympy.Symbol, term: Term) -> Term:

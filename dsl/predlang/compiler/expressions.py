@@ -11,6 +11,7 @@ import sympy
 from sympy import Expr
 
 from predlang.compiler import arithmetic, builtins
+from predlang.compiler.bundles import Array, Members
 from predlang.compiler.cases import with_few_cases
 from predlang.compiler.context import Context
 from predlang.compiler.dimensions import DURATION, PURE, Powers
@@ -35,12 +36,14 @@ Labels = tuple[str, ...] | bool
 
 
 def index_terms(bound: Bound) -> dict[str, Term]:
-    return {
-        name: Term(sympy.Integer(member), bare=True, indexed=True)
-        if isinstance(member, int)
-        else Term(sympy.nan, indexed=True, label=member)
-        for name, member in bound.items()
-    }
+    return {name: _index_term(member) for name, member in bound.items()}
+
+
+def _index_term(member: Member) -> Term:
+    if isinstance(member, str):
+        return Term(sympy.nan, indexed=True, label=member)
+    number = member.symbol if isinstance(member, Members) else sympy.Integer(member)
+    return Term(number, bare=True, indexed=True)
 
 
 class Expressions(UnitCheck):
@@ -74,6 +77,8 @@ class Expressions(UnitCheck):
 
     def _term(self, node: n.Expr, labels: Labels) -> Term:
         match node:
+            case Array(numbers=numbers):
+                return Term(numbers.symbol, bare=True)
             case n.Name(word) | n.Number(word) if self._is_label(word, labels):
                 return self._label(word, labels, node.span)
             case n.Number(text):
@@ -143,7 +148,7 @@ class Expressions(UnitCheck):
         """A constant condition on an index is settled now, so `if i < n` can shield N[i + 1]."""
         term = replace(derived(condition, PURE, *sources), logical=True, bare=False, measured=False)
         if term.indexed and condition.args and not self.context.varying_parts(condition):
-            holds = self.context.shape(condition)
+            holds = self.context.constant(condition)
             if holds in (0, 1):
                 return replace(term, expr=sympy.true if holds else sympy.false)
         return term
@@ -230,25 +235,31 @@ class Expressions(UnitCheck):
         example = next(iter(names.elements(space, full)), ()) if indices else ()
         named = [isinstance(member, str) for member in example] + [True] * len(indices)
         key = tuple(map(self.member, indices, named))
-        return names.element(space, full, key, node.span)
+        return self.context.element(space, full, key, node.span)
 
     def member(self, node: n.Expr, named: bool) -> Member:
         """Among numbered members, a param goes before a member of another group."""
+        if isinstance(node, Array):
+            return node.numbers
         if isinstance(node, n.Name) and not named and self.declared_name(node):
-            return self.whole(self.number(node), node.span)
+            return self.index(self.number(node), node.span)
         if isinstance(node, n.Name) and node.id not in self.local and not self.declared_name(node):
             if self.context.names.statements("group", node.full):
                 raise self.undefined(node)
             if named and self.context.names.labels and node.id != "t":
                 return node.id
         term = self.term(node, labels=True)
-        return term.label or self.whole(self.as_number(term, node.span), node.span)
+        return term.label or self.index(self.as_number(term, node.span), node.span)
+
+    def index(self, term: Term, span: Span) -> Member:
+        several = self.context.index(term.expr)
+        return self.whole(term, span) if several is None else several
 
     def whole(self, term: Term, span: Span, what: str = "an index or a group's size") -> int:
         if term.expr.is_Integer and abs(term.expr.p) < 1e15:
             return int(term.expr)
         self.context.require_constant(term.expr, span, what)
-        value = self.context.shape(term.expr)
+        value = self.context.constant(term.expr)
         if not abs(value) < 1e15 or abs(value - round(value)) > 1e-9:
             wanted = "a whole number" + " below 1e15" * (abs(value) >= 1e15)
             message = f"`{span.text[:60]}` is {value:.12g}, but {what} must be {wanted}"

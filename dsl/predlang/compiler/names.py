@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple
 
+from predlang.compiler.bundles import Members
 from predlang.compiler.changes import Change, Slot
 from predlang.compiler.compose import Composition
 from predlang.compiler.files import responses
@@ -15,7 +16,8 @@ from predlang.diagnostics.limits import MOST_MEMBERS
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 
-Member = str | int
+Label = str | int  # one member of a group
+Member = Label | Members
 Key = tuple[Member, ...]
 Bound = Mapping[str, Member]  # index variables and their members
 WholeNumber = Callable[[n.Expr, Bound], int]
@@ -36,6 +38,7 @@ class Spot:
     key: Key
     bound: Bound
     axes: tuple[Axis, ...]
+    entries: Callable[[n.Expr], n.Expr] | None = None  # what a list gives to a bundle of members
 
 
 @dataclass(eq=False)
@@ -71,7 +74,7 @@ class Names:
             self._slots[slot.statement.space, slot.statement.name].append(slot)
         self._slots = dict(self._slots)
         self._elements: dict[tuple[str, str], dict[Key, Element]] = {}
-        self._groups: dict[str, tuple[Member, ...]] = {}
+        self._groups: dict[str, tuple[Label, ...]] = {}
         self._opening: set[str] = set()
         self.labels = {
             member.id
@@ -89,7 +92,7 @@ class Names:
 
     def group(
         self, group: n.Name | n.Range, bound: Bound, whole: WholeNumber | None = None
-    ) -> Sequence[Member]:
+    ) -> Sequence[Label]:
         if isinstance(group, n.Range):
             low, high = ((whole or self._whole_number)(x, bound) for x in (group.low, group.high))
             if high - low >= MOST_MEMBERS:
@@ -102,7 +105,7 @@ class Names:
             self._groups[group.full] = self._members(group)
         return self._groups[group.full]
 
-    def _members(self, name: n.Name) -> tuple[Member, ...]:
+    def _members(self, name: n.Name) -> tuple[Label, ...]:
         if not (found := self.statements("group", name.full)):
             hint = did_you_mean(name.full, self.known("group")) or "declare it with `group`"
             raise fault("E204", f"there is no group `{name.id}`", name.span, hint)
@@ -122,8 +125,8 @@ class Names:
             raise fault("E207", message, statement.members.span, "its end is below its start")
         return members
 
-    def listed_members(self, nodes: tuple[n.Name | n.Number, ...]) -> tuple[Member, ...]:
-        members: dict[Member, None] = {}
+    def listed_members(self, nodes: tuple[n.Name | n.Number, ...]) -> tuple[Label, ...]:
+        members: dict[Label, None] = {}
         for node in nodes:
             member = node.id if isinstance(node, n.Name) else self._whole_number(node, {})
             if member in members:
@@ -268,6 +271,8 @@ def entry_for(value: n.Expr, spot: Spot) -> n.Expr:
     if isinstance(value, n.Labelled) and isinstance(value.value, n.Listing):
         inner = entry_for(value.value, spot)
         return n.Labelled(inner, value.unit, span=inner.span)
+    if spot.entries and isinstance(value, n.Listing):
+        return spot.entries(value)
     for axis in spot.axes:
         if isinstance(value, n.Listing):
             value = _entry(value, axis)

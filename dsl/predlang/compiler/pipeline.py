@@ -3,6 +3,7 @@
 import contextlib
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -10,6 +11,7 @@ import sympy
 
 from predlang.compiler import cells, checks
 from predlang.compiler.advice import advised
+from predlang.compiler.bundles import Split
 from predlang.compiler.compose import Composition, Flag, compose
 from predlang.compiler.context import Enough
 from predlang.compiler.files import Files
@@ -21,6 +23,7 @@ from predlang.compiler.vocabulary import vocabularies
 from predlang.diagnostics import (
     Diagnostic,
     ModelError,
+    PredError,
     PredWarning,
     Span,
     did_you_mean,
@@ -28,6 +31,7 @@ from predlang.diagnostics import (
     listed,
 )
 from predlang.diagnostics.limits import MOST_ERRORS
+from predlang.model.folding import Unfoldable
 from predlang.model.model import VIEWS, Clock, Model
 from predlang.model.quantities import Definition, Param, State, Table, Window
 from predlang.syntax import nodes as n
@@ -38,14 +42,21 @@ from predlang.threads import with_room
 T = TypeVar("T")
 Recompile = Callable[[Sequence[Flag]], Model]
 
+FEWEST_FOLDED_PIECES = 2000  # a smaller model is written out in a moment, and then runs faster
+
 
 @with_room
-def compile_model(files: Files, flags: Sequence[Flag] = (), comparing: bool = False) -> Model:
-    """The Model of the root file. Its values are not yet checked against their ranges."""
+def compile_model(
+    files: Files, flags: Sequence[Flag] = (), comparing: bool = False, folds: bool = False
+) -> Model:
+    """The Model of the root file. Its values are not yet checked against their ranges.
+
+    If it `folds`, a large model keeps its groups as loops, or else raises `Unfoldable`.
+    """
     try:
         composition = compose(files, flags, comparing)
         model = _resolved(
-            files, composition, lambda more: compile_model(files, (*flags, *more), comparing)
+            files, composition, lambda more: compile_model(files, (*flags, *more), comparing), folds
         )
     except RecursionError:
         message = f"the formulas of `{files.root.name}` are nested too deeply"
@@ -55,7 +66,7 @@ def compile_model(files: Files, flags: Sequence[Flag] = (), comparing: bool = Fa
     return model
 
 
-def _resolved(files: Files, composition: Composition, with_flags: Recompile) -> Model:
+def _resolved(files: Files, composition: Composition, with_flags: Recompile, folds: bool) -> Model:
     """With the first reading of its units that fits, or else the errors of the best one."""
     statements, failures = _statements(composition), []
     for vocabulary in vocabularies(statements):
@@ -64,6 +75,8 @@ def _resolved(files: Files, composition: Composition, with_flags: Recompile) -> 
             units = Units(files.root, statements, time_unit, vocabulary)
             resolver = Resolver(files, composition, units)
             with contextlib.suppress(Enough):
+                if _checked_size(resolver) > FEWEST_FOLDED_PIECES and folds:
+                    return _folded(resolver, with_flags)
                 return _resolve(resolver, with_flags)
             raise ModelError(*_errors(resolver))
         except ModelError as problem:
@@ -82,11 +95,30 @@ def _statements(composition: Composition) -> list[s.Statement]:
     return [*statements, *others]
 
 
+def _checked_size(resolver: Resolver) -> int:
+    resolver.check_names()
+    return require_small(resolver.names, [slot.statement for slot in resolver.composition.slots])
+
+
+def _folded(resolver: Resolver, with_flags: Recompile) -> Model:
+    from predlang.compiler.foldable import require_foldable
+    from predlang.compiler.folder import Folder
+
+    folder = Folder(resolver.files, resolver.composition, resolver.units)
+    try:
+        folder.check_names()
+        model = _resolve(folder, with_flags)
+        if any(checks.problems(model)):
+            raise Enough
+    except (PredError, Enough, Split, RecursionError):
+        raise Unfoldable("a statement needs a closer look") from None
+    require_foldable(model, folder.folding)
+    return model if folder.folding.loops else replace(model, folding=None)
+
+
 def _resolve(resolver: Resolver, with_flags: Recompile) -> Model:
     composition = resolver.composition
-    resolver.check_names()
     written = tuple(slot.statement for slot in composition.slots)
-    require_small(resolver.names, written)
     groups = resolver.groups()
     quantities = resolver.all_quantities()
 
@@ -99,6 +131,7 @@ def _resolve(resolver: Resolver, with_flags: Recompile) -> Model:
         clock, view = _clock(resolver), _view(composition)
     if errors := _errors(resolver):
         raise ModelError(*errors)
+    quantities += resolver.further_quantities()
     changes = (change.statement for change in composition.changes)
     vocabulary = resolver.units.vocabulary
     words = vocabulary.warnings(_statements(composition))
@@ -139,6 +172,7 @@ def _resolve(resolver: Resolver, with_flags: Recompile) -> Model:
         read_condition=lambda node: reader_of(node).guard(node),
         read_cell=partial(cells.number, resolver.units),
         with_flags=with_flags,
+        folding=resolver.folding,
     )
 
 

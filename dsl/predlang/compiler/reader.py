@@ -7,11 +7,12 @@ import sympy
 from sympy import Expr
 
 from predlang.compiler import builtins
+from predlang.compiler.bundles import Array, Members
 from predlang.compiler.calls import Calls
 from predlang.compiler.context import Context
 from predlang.compiler.dimensions import DURATION, PURE
 from predlang.compiler.expressions import index_terms
-from predlang.compiler.names import Bound, Element, Key
+from predlang.compiler.names import Bound, Element, Key, Member
 from predlang.compiler.terms import Term
 from predlang.diagnostics import ModelError, Span, did_you_mean, fault, listed
 from predlang.model.processes import Distribution
@@ -120,12 +121,15 @@ class Reader(Calls):
         return Distribution(name.id, tuple(arguments))
 
 
+def _node(member: Member, span: Span) -> n.Expr:
+    if isinstance(member, Members):
+        return Array(str(member), numbers=member, span=span)
+    return (n.Name if isinstance(member, str) else n.Number)(str(member), span=span)
+
+
 def reference_to(target: s.Target, key: Key) -> n.Name | n.Index:
     """The state that a statement such as `N[i in patch]' = ...` is about."""
     members = tuple(
-        n.Name(member, span=slot.span)
-        if isinstance(member, str)
-        else n.Number(str(member), span=slot.span)
-        for member, slot in zip(key, target.slots, strict=False)
+        _node(member, slot.span) for member, slot in zip(key, target.slots, strict=False)
     )
     return n.Index(target.name, members, span=target.span) if members else target.name

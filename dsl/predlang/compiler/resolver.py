@@ -1,6 +1,6 @@
 """The resolve pass: every element to its piece of the Model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from sympy import Expr
 
@@ -10,6 +10,7 @@ from predlang.compiler.names import Bound, Element
 from predlang.compiler.reader import Reader, reference_to
 from predlang.compiler.terms import Term
 from predlang.diagnostics import Span, fault
+from predlang.model.folding import Folding
 from predlang.model.model import Observation
 from predlang.model.processes import Process
 from predlang.model.quantities import Quantity
@@ -19,6 +20,8 @@ from predlang.syntax.mistakes import RESERVED
 
 
 class Resolver(Context):
+    folding: Folding | None = None
+
     def whole_number(self, node: n.Expr, bound: Bound) -> int:
         reader = Reader(self, bound)
         return reader.whole(reader.number(node), node.span)
@@ -46,10 +49,13 @@ class Resolver(Context):
         self.quantities[element.name] = quantity
         return term
 
-    def _elements(self, *spaces: str) -> Iterator[Element]:
-        """In the order of the file."""
+    def names_in(self, *spaces: str) -> Iterable[tuple[str, str]]:
+        """Each with its space, in the order of the file."""
         named = (slot.statement for slot in self.composition.slots)
-        for space, name in dict.fromkeys((x.space, x.name) for x in named if x.space in spaces):
+        return dict.fromkeys((x.space, x.name) for x in named if x.space in spaces)
+
+    def _elements(self, names: Iterable[tuple[str, str]]) -> Iterator[Element]:
+        for space, name in names:
             elements: list[Element] = []
             with self.reporting():
                 elements += self.names.elements(space, name).values()
@@ -72,7 +78,7 @@ class Resolver(Context):
                 if "." in name.id and not (about_a_state or slot.replaced):
                     hint = "use `_` in a name of your own, or put `replace` before this"
                     raise fault("E203", "a dot in a name is kept for parts", name.span, hint)
-        for _ in self._elements("group", "choice", "part"):
+        for _ in self._elements(self.names_in("group", "choice", "part")):
             pass
 
     def groups(self) -> dict[str, tuple[str | int, ...]]:
@@ -83,8 +89,11 @@ class Resolver(Context):
         return found
 
     def all_quantities(self) -> list[Quantity]:
+        return [x for _, name in self.names_in("value") for x in self.quantities_of(name)]
+
+    def quantities_of(self, name: str) -> list[Quantity]:
         found = []
-        for element in self._elements("value"):
+        for element in self._elements([("value", name)]):
             statement = element.statement
             with self.reporting():
                 if element.settings and not isinstance(statement, s.Variable):
@@ -98,26 +107,37 @@ class Resolver(Context):
                 found.append(self.quantities[element.name])
         return found
 
+    def further_quantities(self) -> list[Quantity]:
+        """Those that reading the formulas has brought about."""
+        return []
+
     def all_processes(self) -> list[Process]:
-        found: list[Process] = []
-        for element in self._elements("equation", "clearing", "process"):
+        names = self.names_in("equation", "clearing", "process")
+        return [x for name in names for x in self.processes_of(*name)]
+
+    def processes_of(self, space: str, name: str) -> list[Process]:
+        found = []
+        for element in self._elements([(space, name)]):
             with self.reporting():
-                match element.statement:
-                    case s.Derivative() as statement:
-                        found.append(processes.equation(self, element, statement))
-                    case s.Clearing() as statement:
-                        found.append(processes.clearing(self, element, statement))
-                    case s.Flow() as statement:
-                        found.append(processes.flow(self, element, statement))
-                    case s.Capture() as statement:
-                        found.append(processes.capture(self, element, statement))
-                    case s.Event() as statement:
-                        found.append(events.event(self, element, statement))
+                found.append(self.process(element))
         return found
+
+    def process(self, element: Element) -> Process:
+        match element.statement:
+            case s.Derivative() as statement:
+                return processes.equation(self, element, statement)
+            case s.Clearing() as statement:
+                return processes.clearing(self, element, statement)
+            case s.Flow() as statement:
+                return processes.flow(self, element, statement)
+            case s.Capture() as statement:
+                return processes.capture(self, element, statement)
+        assert isinstance(element.statement, s.Event)
+        return events.event(self, element, element.statement)
 
     def histories(self) -> dict[Expr, Expr]:
         found = {}
-        for element in self._elements("history"):
+        for element in self._elements(self.names_in("history")):
             statement, reader = element.statement, Reader(self, element.spot.bound)
             assert isinstance(statement, s.History)
             with self.reporting():
@@ -132,7 +152,7 @@ class Resolver(Context):
 
     def observations(self) -> list[Observation]:
         found = []
-        for element in self._elements("observe"):
+        for element in self._elements(self.names_in("observe")):
             assert isinstance(element.statement, s.Observe)
             with self.reporting():
                 found.append(observations.observation(self, element, element.statement))

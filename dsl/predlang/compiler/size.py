@@ -25,7 +25,8 @@ def too_many_elements(span: Span) -> PredError:
     return fault("E106", message, span, "use smaller groups, or a smaller k in erlang(k)")
 
 
-def require_small(names: Names, statements: Sequence[s.Named]) -> None:
+def require_small(names: Names, statements: Sequence[s.Named]) -> int:
+    """Gives the number of pieces."""
     counter, elements, pieces = _Counter(names, statements), 0, 0
     for statement in statements:
         target = statement.target
@@ -39,6 +40,7 @@ def require_small(names: Names, statements: Sequence[s.Named]) -> None:
             raise too_many_elements(target.span)
         if (pieces := pieces + counter.statement(statement)) > MOST_PIECES:
             raise too_many_pieces(target.span)
+    return pieces
 
 
 class _Counter:

@@ -4,11 +4,14 @@ import bisect
 import math
 import operator
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy import Expr
 
+from predlang.model.folding import Take, Total
 from predlang.model.functions import STEP_SLACK, Lookup, Opaque
 
 
@@ -77,6 +80,26 @@ def is_computable(part: Expr) -> bool:
     return (name := type(part).__name__) in OPERATIONS or name in _FORMS or isinstance(part, Opaque)
 
 
+_COMPARISONS = (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne)
+
+
+def _for_each(function: Callable[..., float], *arguments: Any) -> Any:
+    if np.ndarray not in map(type, arguments):
+        return function(*arguments)
+    return np.frompyfunc(function, len(arguments), 1)(*arguments).astype(float)
+
+
+def _applied(operation: str, *arguments: Any) -> Any:
+    """To numbers, or to each row of arrays."""
+    if np.ndarray in map(type, arguments):
+        if (function := OPERATIONS[operation]) in _COMPARISONS:
+            is_undefined = np.isnan(arguments[0]) | np.isnan(arguments[1])
+            return np.where(is_undefined, np.nan, function(*arguments))
+        if operation == "Add":
+            return function(*arguments)
+    return _for_each(partial(apply, operation), *arguments)
+
+
 def apply(operation: str, *arguments: float) -> float:
     if operation in ("And", "Or") and (decisive := float(operation == "Or")) in arguments:
         return decisive  # so that `x > 0 and log(x) > 1` has a value for every x
@@ -103,35 +126,43 @@ def look_up(steps: bool, knots: Sequence[float], values: Sequence[float], x: flo
 def evaluate(
     expr: Expr, value_of: Callable[[Expr], float], table: Callable[[str, float], float]
 ) -> float:
-    """NaN where the expression is undefined; a condition gives 1 or 0."""
+    """NaN where the expression is undefined; a condition gives 1 or 0.
+
+    `value_of` may give arrays, and must then know each Total and Take too.
+    """
     known: dict[Expr, float] = {}
 
-    def value(part: Expr) -> float:
+    def value(part: Expr) -> Any:
         if part not in known:
             known[part] = compute(part)
         return known[part]
 
+    def chosen(cases: Sequence[Expr]) -> Any:
+        for at, (branch, condition) in enumerate(cases):
+            if isinstance(holds := value(condition), np.ndarray):
+                return np.where(holds == 0, chosen(cases[at + 1 :]), value(branch) * holds)
+            if holds != 0:
+                return value(branch) * holds
+        return math.nan
+
     def compute(part: Expr) -> float:
-        if part.is_Symbol:
+        if part.is_Symbol or isinstance(part, Total | Take):
             return value_of(part)
         if not part.args:
             return as_float(part)
         if isinstance(part, sympy.Piecewise):
-            for branch, condition in part.args:
-                if (holds := value(condition)) != 0:
-                    return value(branch) * holds
-            return math.nan
+            return chosen(part.args)
         if isinstance(part, Lookup):
-            return table(part.args[0].name, value(part.args[1]))
+            return _for_each(partial(table, part.args[0].name), value(part.args[1]))
         if part.is_Add and len(part.args) == 2 and part.args[0].is_Number:
             # 1 - exp(-x) keeps its digits for a small x.
             constant, (factor, rest) = part.args[0], part.args[1].as_coeff_Mul()
             if isinstance(rest, sympy.exp) and factor == -constant:
-                return value(factor) * apply("expm1", value(rest.args[0]))
+                return value(factor) * _applied("expm1", value(rest.args[0]))
         if part.is_Mul:
             above, below = (math.prod(map(value, factors)) for factors in fraction(part))
-            return above / below if below else above * math.inf
-        return apply(type(part).__name__, *map(value, part.args))
+            return above / below if isinstance(below, np.ndarray) or below else above * math.inf
+        return _applied(type(part).__name__, *map(value, part.args))
 
     return value(expr)
 

@@ -10,6 +10,7 @@ from sympy import Expr
 from predlang.datafiles import Cell
 from predlang.diagnostics import Diagnostic, PredError, Span, fault
 from predlang.diagnostics.limits import MOST_WRITTEN_OUT
+from predlang.model.folding import Family, Folding
 from predlang.model.functions import parts, substituted, written_size
 from predlang.model.processes import Distribution, Process
 from predlang.model.quantities import Definition, Param, Quantity, State, Table, Window
@@ -75,6 +76,7 @@ class Model:
     read_cell: Callable[[Cell, str], float]  # for data that are read in that unit
     with_flags: Callable[[Sequence[Any]], "Model"]  # the same files and flags, and then these
     addresses: tuple[Expr, ...] = ()  # of the steady parts, once they are taken out
+    folding: Folding | None = None  # if its large groups are left as loops
 
     @cached_property
     def quantities(self) -> Mapping[str, Quantity]:
@@ -88,6 +90,16 @@ class Model:
     @property
     def outputs(self) -> tuple[Definition, ...]:
         return tuple(definition for definition in self.definitions if definition.output)
+
+    def members(self, is_wanted: Callable[[Quantity], bool]) -> list[Quantity]:
+        """Those of the quantities that are wanted, with each member of an array for itself."""
+        found: list[Quantity] = []
+        for item in self.folding.listed if self.folding else self.quantities.values():
+            if not isinstance(item, Family):
+                found += [item] if is_wanted(item) else []
+            elif any(is_wanted(array) for _, array in item.arrays):
+                found += filter(is_wanted, item)
+        return found
 
     def each(self, kind: type[P]) -> list[P]:
         return [process for process in self.processes if isinstance(process, kind)]

@@ -2,7 +2,10 @@
 
 import struct
 
+from predlang.model.folding import Cells
+
 Value = str  # a register or a constant
+Place = int | Value | Cells  # in an array; only the body of a loop takes `Cells`
 ZERO, ONE, NAN = "0.0", "1.0", "0x7FF8000000000000"
 
 INTRINSICS = ("fmuladd", "exp", "log", "sqrt", "fabs", "floor", "pow", "sin", "cos")
@@ -79,13 +82,13 @@ class Code:
         self.needs.setdefault(name, f"declare double @{name}({slots}) nounwind readnone")
         return self.add(f"call double @{name}({', '.join(f'double {a}' for a in arguments)})")
 
-    def address(self, array: str, at: int | Value) -> Value:
+    def address(self, array: str, at: Place) -> Value:
         return self.add(f"getelementptr double, ptr {array}, i64 {at}")
 
-    def load(self, array: str, at: int | Value) -> Value:
+    def load(self, array: str, at: Place) -> Value:
         return self.add(f"load double, ptr {self.address(array, at)}")
 
-    def store(self, array: str, at: int, value: Value) -> None:
+    def store(self, array: str, at: Place, value: Value) -> None:
         self.lines.append(f"store double {value}, ptr {self.address(array, at)}")
 
     def text(self, header: str, ending: str) -> str:

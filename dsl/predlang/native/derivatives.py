@@ -4,6 +4,7 @@ import sympy
 from sympy import Expr
 
 from predlang.model.evaluate import fraction
+from predlang.model.folding import Cells, Take, Total
 from predlang.model.functions import TIME, Lookup
 from predlang.native import layout as rows
 from predlang.native.code import ONE, ZERO, Value, constant
@@ -40,6 +41,8 @@ class _ChainRule:
             return self(self._emitter.formulas[expr])
         if isinstance(expr, Rate):
             return self._rates(expr.args[0])
+        if isinstance(expr, Total | Take):
+            return self._emitter.linked(expr, type(self))
         if isinstance(expr, Nudged | sympy.re):
             return self(expr.args[0])
         if isinstance(expr, Blend):
@@ -93,7 +96,9 @@ class Tangent(_ChainRule):
     def _other(self, expr: Expr) -> Value:
         c, variables = self._code, self._emitter.variables
         if expr in variables or expr == TIME:
-            return c.load("%y", len(variables) + variables.get(expr, len(variables)))
+            size = self._emitter.size
+            place = variables.get(expr, size)
+            return c.load("%y", place.moved(size) if isinstance(place, Cells) else place + size)
         if isinstance(expr, Throttle):
             return c.select(c.test("olt", self._value(expr.args[1])), self(expr.args[0]), ZERO)
         if not expr.args or isinstance(expr, _FLAT):

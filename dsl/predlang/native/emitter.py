@@ -1,6 +1,7 @@
 """The value of a SymPy expression, as instructions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol
 
 import sympy
 from sympy import Expr
@@ -8,6 +9,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 from sympy.core.relational import Relational
 
 from predlang.model.evaluate import as_float, fraction
+from predlang.model.folding import Cells, Take, Total
 from predlang.model.functions import STEP_SLACK, TIME, Lookup, parts
 from predlang.native import layout as rows
 from predlang.native import special
@@ -19,6 +21,14 @@ from predlang.views.steady_parts import MOST_INPUTS
 _RELATIONS = {"<": "olt", "<=": "ole", ">": "ogt", ">=": "oge", "==": "oeq", "!=": "one"}
 _C_NAMES = {"Abs": "fabs", "gamma": "tgamma", "loggamma": "lgamma"}
 
+Of = Callable[["Emitter"], Callable[[Expr], Value]]  # the value of a formula, its tangent, ...
+
+
+class Loops(Protocol):
+    size: int  # of the variables
+
+    def linked(self, expr: Expr, is_rate: bool, of: Of) -> Cells: ...
+
 
 class Emitter:
     """Reads time from %t, variables from %y and the layout's inputs from %p.
@@ -29,19 +39,31 @@ class Emitter:
     def __init__(
         self,
         code: Code,
-        variables: Mapping[Expr, int],
+        variables: Mapping[Expr, int | Cells],
         formulas: Mapping[Expr, Expr],
         layout: Layout,
         assigned: dict[Expr, Value] | None = None,
+        loops: Loops | None = None,
     ) -> None:
         self.code, self.variables, self.formulas, self.layout = code, variables, formulas, layout
+        self._loops, self.size = loops, loops.size if loops else len(variables)
         self._assigned = {} if assigned is None else assigned
         self._values: dict[Expr, Value] = {}
         self._singular: dict[Expr, bool] = {}
         self._in_rate = assigned is not None
         self.rates: Emitter = (
-            self if self._in_rate else Emitter(code, variables, formulas, layout, self._assigned)
+            self
+            if self._in_rate
+            else Emitter(code, variables, formulas, layout, self._assigned, loops)
         )
+
+    def values(self) -> Callable[[Expr], Value]:
+        return self.value
+
+    def linked(self, expr: Expr, of: Of) -> Value:
+        """A Total or a Take of the values in another loop, or of something else of them."""
+        assert self._loops
+        return self.code.load("%scratch", self._loops.linked(expr, self._in_rate, of))
 
     def assign(self, name: Expr, value: Value) -> None:
         self._assigned[name] = value
@@ -70,6 +92,8 @@ class Emitter:
             return self.rates.value(expr.args[0])
         if isinstance(expr, Lookup | Piece):
             return self._table(expr)
+        if isinstance(expr, Total | Take):
+            return self.linked(expr, Emitter.values)
         if isinstance(expr, Past):
             return self.past(expr, 0)
         if isinstance(expr, Response):
@@ -94,7 +118,7 @@ class Emitter:
             return self.code.load("%y", self.variables[name])
         if name in self.formulas:
             return self.value(self.formulas[name])
-        return "%t" if name == TIME else self.code.load("%p", self.layout.index[name])
+        return "%t" if name == TIME else self.code.load("%p", self.layout.place(name))
 
     def _product(self, expr: Expr) -> Value:
         c, (above, below) = self.code, fraction(expr)
@@ -114,7 +138,9 @@ class Emitter:
         )
 
     def _states(self, expr: Expr) -> list[Expr]:
-        return [part for part in parts(expr, through=self.formulas.get) if part in self.variables]
+        used = [*parts(expr, through=self.formulas.get)]
+        is_at_hand = not any(isinstance(part, Total | Take) for part in used)
+        return [part for part in used if part in self.variables] if is_at_hand else []
 
     def _may_be_singular(self, expr: Expr) -> bool:
         if expr not in self._singular:

@@ -1,17 +1,20 @@
 """LLVM text to machine code in this process, cached on disk by its content."""
 
 import functools
+import hashlib
 import threading
 from collections.abc import Callable
 from typing import NamedTuple
 
 import llvmlite
 import llvmlite.binding as llvm
+import numpy as np
 
 from predlang import cache
 
 _LOCK = threading.Lock()
 _LONG = 2_000_000  # characters; beyond this, tuning the code takes longer than running it
+_tables: dict[str, np.ndarray] = {}
 
 
 class Translation(NamedTuple):
@@ -35,6 +38,16 @@ def _host() -> tuple[str, str, str]:
 def lanes() -> int:
     """The numbers in one vector; more than the registers hold would be slower."""
     return 8 if "+avx512f" in _host()[2] else 4
+
+
+def shared(table: np.ndarray) -> str:
+    """The name under which any machine code finds this array. It is kept for good."""
+    name = "table" + hashlib.sha256(table.tobytes()).hexdigest()[:32]
+    with _LOCK:
+        if name not in _tables:
+            _tables[name] = table
+            llvm.add_symbol(name, table.ctypes.data)
+    return name
 
 
 def object_code(text: str, machine: llvm.TargetMachine, is_optimised: bool) -> bytes:

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Expr
 
-from predlang.native.code import Code, Value
-from predlang.native.emitter import Emitter
+from predlang.native.code import Code
+from predlang.native.emitter import Emitter, Of
 from predlang.native.jit import MachineCode
 from predlang.native.layout import Layout
 
@@ -72,41 +72,41 @@ class Module:
 
     def __init__(self, variables: Sequence[Expr], layout: Layout) -> None:
         self._variables = {name: at for at, name in enumerate(variables)}
-        self._layout = layout
-        self._needs = {"for_each_row": _FOR_EACH_ROW}
-        self._functions: list[str] = []
+        self.layout = layout
+        self.needs = {"for_each_row": _FOR_EACH_ROW}
+        self.functions: list[str] = []
         self._compiled: MachineCode | None = None
 
     def machine_code(self) -> MachineCode:
         if self._compiled is None:
-            self._compiled = MachineCode("\n".join([*self._needs.values(), *self._functions]))
+            self._compiled = MachineCode("\n".join([*self.needs.values(), *self.functions]))
         return self._compiled
 
     def formulas(
         self,
         results: Sequence[Expr],
         formulas: Mapping[Expr, Expr],
-        of: Callable[[Emitter], Callable[[Expr], Value]] = lambda emitter: emitter.value,
+        of: Of = Emitter.values,
     ) -> Kernel:
         """A kernel that writes each result, or something `of` it such as its Tangent."""
-        whole = Code(self._needs)
+        whole = Code(self.needs)
         for first in range(0, len(results), _CHUNK):
-            code = Code(self._needs) if len(results) > _CHUNK else whole
-            emit = of(Emitter(code, self._variables, formulas, self._layout))
+            code = Code(self.needs) if len(results) > _CHUNK else whole
+            emit = of(Emitter(code, self._variables, formulas, self.layout))
             for at, result in enumerate(results[first : first + _CHUNK], first):
                 code.store("%out", at, emit(result))
             if code is not whole:
                 whole.lines.append(
-                    f"call void @{self._add(code)}({ARGUMENTS.replace(' noalias', '')})"
+                    f"call void @{self.add(code)}({ARGUMENTS.replace(' noalias', '')})"
                 )
-        return Kernel(self, self._add(whole), len(results))
+        return Kernel(self, self.add(whole), len(results))
 
     def actions(
         self, assignments: Sequence[tuple[Expr, Expr]], formulas: Mapping[Expr, Expr], flag: Expr
     ) -> Kernel:
         """A kernel that changes the variables in place. What `flag` is given goes to out[0]."""
-        code = Code(self._needs)
-        emitter = Emitter(code, self._variables, formulas, self._layout)
+        code = Code(self.needs)
+        emitter = Emitter(code, self._variables, formulas, self.layout)
         for name, value in assignments:
             emitter.assign(name, emitter.value(value))
         for name in dict(assignments):
@@ -114,9 +114,9 @@ class Module:
                 code.store("%y", self._variables[name], emitter.value(name))
             elif name == flag:
                 code.store("%out", 0, emitter.value(name))
-        return Kernel(self, self._add(code), 1)
+        return Kernel(self, self.add(code), 1)
 
-    def _add(self, code: Code) -> str:
-        name = f"kernel{len(self._functions)}"
-        self._functions.append(code.text(f"void @{name}({ARGUMENTS})", "ret void"))
+    def add(self, code: Code) -> str:
+        name = f"kernel{len(self.functions)}"
+        self.functions.append(code.text(f"void @{name}({ARGUMENTS})", "ret void"))
         return name

@@ -2,7 +2,7 @@
 
 import re
 
-from predlang.native.code import INTRINSICS, Code, Value
+from predlang.native.code import INTRINSICS, Code, Place, Value
 
 _CONSTANT = re.compile(r"(?<![%\w.])(0x[0-9A-F]{16}|[01]\.0)\b")
 
@@ -35,9 +35,9 @@ class Lanes(Code):
             result = plain(f"insertelement {self._type} {result}, double {found}, i64 {lane}")
         return result
 
-    def load(self, array: str, at: int | Value) -> Value:
+    def load(self, array: str, at: Place) -> Value:
         return self.add(f"load double, ptr {self.address(array, at)}, align 8")
 
-    def store(self, array: str, at: int, value: Value) -> None:
+    def store(self, array: str, at: Place, value: Value) -> None:
         text = f"store double {value}, ptr {self.address(array, at)}, align 8"
         self.lines.append(self._widened(text))

@@ -113,6 +113,8 @@ class Ode:
     @property
     def moving(self) -> list[Expr]:
         """The variables that change between events."""
+        if self.model.folding:  # a member may move as a part of any array
+            return [*self.variables]
         return [x for x, slope in zip(self.variables, self.derivatives, strict=True) if slope != 0]
 
     def is_constant(self, expr: Expr) -> bool:

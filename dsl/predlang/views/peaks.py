@@ -12,10 +12,12 @@ from typing import NamedTuple
 import sympy
 from sympy import Expr
 
+from predlang.model.folding import Take, Total
 from predlang.model.functions import bottom_up
 from predlang.views.forms import Blend, Past, Piece, Rate
 
 _STEEP = (sympy.exp, sympy.tanh, sympy.cosh, sympy.sinh, sympy.erf, sympy.erfc, sympy.atan)
+_PASSING = (Blend, Past, Piece, Rate, Take, Total)  # they keep the shape of their arguments
 _MILD_POWER = 4  # a lower power leaves tails wide enough for error control to see
 
 
@@ -55,7 +57,7 @@ def _shape(part: Expr, inner: list[_Shape]) -> _Shape:
     if not any(inner):
         return _Shape.CONSTANT
     is_scaled = part.is_Mul and sum(map(bool, inner)) == 1
-    if is_scaled or part.is_Add or part.is_Symbol or isinstance(part, Blend | Past | Piece | Rate):
+    if is_scaled or part.is_Add or part.is_Symbol or isinstance(part, _PASSING):
         return max(inner)
     return _Shape.STEEP if isinstance(part, _STEEP) else _Shape.CURVED
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import sympy
 from sympy import Expr
 
+from predlang.model.folding import may_coincide
 from predlang.model.functions import bottom_up
 from predlang.views.forms import Rate
 
@@ -55,7 +56,7 @@ class _Division:
     def _may_be_singular(self, expr: Expr) -> bool:
         holds, singular = self._holds, self._singular
         for part, inner in bottom_up([expr], self._formulas.get, holds):
-            holds[part] = part == self._state or any(map(holds.get, inner))
+            holds[part] = may_coincide(part, self._state) or any(map(holds.get, inner))
             singular[part] = any(map(singular.get, inner)) or (
                 (isinstance(part, sympy.log) or (part.is_Pow and not part.exp.is_positive))
                 and holds.get(inner[0], False)

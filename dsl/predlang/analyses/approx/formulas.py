@@ -20,11 +20,12 @@ from predlang.analyses.request import Conditions, Request, expression
 from predlang.analyses.solver import Context, Solver
 from predlang.analyses.table import Column, Role, Table, column_for
 from predlang.diagnostics import Diagnostic, PredError, did_you_mean, fault
+from predlang.model.checked import checked_values
 from predlang.model.model import Model
 from predlang.model.processes import Capture
 from predlang.model.quantities import Param, Quantity, State
 from predlang.model.text import as_text
-from predlang.model.values import Values, checked_values
+from predlang.model.values import Values
 
 _OF_A_GUT = {
     "low_density": balance.low_density,

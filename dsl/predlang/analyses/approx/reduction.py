@@ -20,11 +20,12 @@ from predlang.compiler.files import Files
 from predlang.compiler.pipeline import compile_model
 from predlang.diagnostics import PredError, Source, fault, listed
 from predlang.model import processes as p
+from predlang.model.checked import checked_values
 from predlang.model.functions import TIME, Lag, Lookup, rate_of, when
 from predlang.model.model import Model
 from predlang.model.quantities import Definition, State
 from predlang.model.text import as_text
-from predlang.model.values import Values, checked_values
+from predlang.model.values import Values
 from predlang.syntax.statements import Part
 from predlang.views.deterministic import Ode
 from predlang.views.forms import Rate, Throttle

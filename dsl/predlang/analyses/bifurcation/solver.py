@@ -24,8 +24,9 @@ from predlang.analyses.solver import Context, Solver
 from predlang.analyses.table import Table, salvaging
 from predlang.diagnostics import Diagnostic, fault
 from predlang.engines.roots import Floats
+from predlang.model.checked import checked_values
 from predlang.model.model import Model
-from predlang.model.values import Values, checked_values
+from predlang.model.values import Values
 from predlang.views.deterministic import Ode, counts_in_use
 
 # Shares of the range at which solutions are sought afresh; none is round.

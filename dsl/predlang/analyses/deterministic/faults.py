@@ -25,8 +25,7 @@ class Findings:
 
     def notes(self) -> list[Diagnostic]:
         found = []
-        if self._run.regrown and not self._is_hidden(self._run.regrown - 1):
-            state = self._owner(self._run.regrown - 1)
+        if self._run.regrown and (state := self._program.placing.state_at(self._run.regrown - 1)):
             message = (
                 f"`{state.name}` fell below {ws.TINY:g} and is taken as 0 from there on, "
                 "though the equations would let it grow again"
@@ -76,12 +75,6 @@ class Findings:
                 return rule
         return None
 
-    def _is_hidden(self, variable: int) -> bool:
-        return (
-            variable >= len(self._model.states)
-            or self._program.ode.variables[variable] != self._model.states[variable].symbol
-        )
-
     def _owner(self, variable: int) -> State:
         state = self._program.ode.owner(self._program.ode.variables[variable])
         assert state
@@ -95,7 +88,9 @@ class Findings:
     def _movers(self, variable: int) -> list[tuple[Process, Expr]]:
         """The processes that change a variable, each with its rate."""
         name, ode = self._name(variable), self._program.ode
-        through = ode.formulas.get if self._is_hidden(variable) else lambda _: None
+        through = (
+            ode.formulas.get if not self._program.placing.state_at(variable) else lambda _: None
+        )
         used = set(parts(ode.derivatives[variable], through=through))
         return [
             (

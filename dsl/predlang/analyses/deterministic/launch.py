@@ -64,7 +64,7 @@ class Launcher:
         self, program: OdeProgram, timetable: Timetable, pose: Pose, is_plain: bool
     ) -> None:
         self._program, self._timetable, self._pose = program, timetable, pose
-        self._is_plain = is_plain and not program.model.addresses
+        self._is_plain = is_plain and not (program.model.addresses or program.model.folding)
         self._patterns: dict[object, _Pattern | None] = {}
 
     def one(self, values: Values, times: Floats | None = None) -> Launch:

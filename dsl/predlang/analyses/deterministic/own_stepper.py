@@ -63,6 +63,8 @@ class OwnStepper:
     def _hindrance(self, formulas: Mapping[Expr, Expr]) -> str:
         if not self._slopes:
             return "nothing changes between its events"
+        if self._ode.model.folding:
+            return "its groups are run as loops"
         if len(self._slopes) > MOST_VARIABLES:
             return f"it has more than {MOST_VARIABLES} equations"
         if self._ode.cohorts:

@@ -10,27 +10,35 @@ from sympy import Expr
 from predlang.analyses.deterministic.outset import Outset
 from predlang.analyses.deterministic.own_stepper import OwnStepper
 from predlang.analyses.deterministic.past import Stages, rules
+from predlang.analyses.deterministic.placing import Placing
 from predlang.analyses.request import DEFAULT_RTOL
 from predlang.engines.ode import jacobian
 from predlang.engines.ode import workspace as ws
 from predlang.engines.ode.problem import Problem, System, Template
 from predlang.engines.roots import Floats
-from predlang.model.functions import TIME, parts
+from predlang.model.functions import TIME
 from predlang.model.processes import Beat, TriggeredEvent
 from predlang.model.values import Values
 from predlang.native.derivatives import Magnitude, Tangent
 from predlang.native.kernels import Kernel, Module
-from predlang.native.layout import Layout
 from predlang.native.translator import Records
-from predlang.views.delays import Delays, start_of
+from predlang.views.delays import Delays
 from predlang.views.deterministic import STOPPED, Ode
-from predlang.views.forms import READER, STORE
-from predlang.views.peaks import Peak, flattened, peaks
+from predlang.views.forms import STORE
+from predlang.views.peaks import Peak, peaks
 from predlang.views.switches import Switchboard
 
 _KINDS = {"sign": ws.SIGN, "floor": ws.FLOOR, "table": ws.TABLE, "gate": ws.GATE, "fence": ws.FENCE}
 _KINDS |= {"rule": ws.RULE, "past": ws.PAST}
 _FIRST_STEP = 1e-4
+
+
+def _placing(ode: Ode, board: Switchboard) -> Placing:
+    if not ode.model.folding:
+        return Placing(ode, board)
+    from predlang.analyses.deterministic.loop_placing import LoopPlacing
+
+    return LoopPlacing(ode, board, ode.model.folding)
 
 
 class OdeProgram:
@@ -61,23 +69,19 @@ class OdeProgram:
         board.growing = watches_report
         report = [*map(board.smooth, report)]
 
-        self.switches = board.switches
-        levels = [name for x in self.switches for name in (x.level, x.loose_level)]
-        self.layout = Layout(model, [*map(start_of, model.states), READER, STORE, *levels])
-        self._position = {name: at for at, name in enumerate(ode.variables)}
-        module, watched = Module(ode.variables, self.layout), [x.argument for x in self.switches]
-        records = self._switch_records()
+        self.switches, self.placing = board.switches, _placing(ode, board)
+        placing, watched = self.placing, [x.argument for x in self.switches]
+        self.layout, self._position = placing.layout, placing.variables
+        module, records = placing.module(), self._switch_records()
         may_slide = any(records.array["jumps"] & (records.array["kind"] < ws.GATE))
         self.peaks = self._peaks([*self._slopes, *signals, *watched, *(report * watches_report)])
         self.kernels = {
-            "peaks": module.formulas(flattened(self.peaks), board.formulas),
-            "slopes": module.formulas(self._slopes, board.formulas),
-            "watched": module.formulas(watched, board.formulas),
+            "peaks": placing.peaks(module, self.peaks),
+            "slopes": placing.kernel(module, self._slopes),
+            "watched": placing.kernel(module, arguments=watched),
             "signals": module.formulas(signals, board.formulas),
-            "magnitudes": module.formulas(
-                self._slopes + watched + signals, board.formulas, Magnitude
-            ),
-            "tangents": module.formulas(watched if may_slide else [], board.formulas, Tangent),
+            "magnitudes": placing.kernel(module, self._slopes, watched, signals, Magnitude),
+            "tangents": placing.kernel(module, arguments=watched * may_slide, of=Tangent),
             "conditions": module.formulas(conditions, board.formulas),
             "report": module.formulas(report, board.formulas_with_corners),
         }
@@ -124,7 +128,7 @@ class OdeProgram:
         return Template(run, switches, events, beats, self._stages.records)
 
     def _scales(self) -> Floats:
-        least, is_recounted = scales = np.zeros((2, len(self.ode.variables)))
+        least, is_recounted = scales = np.zeros((2, self.placing.size))
         for stage in self._stages.records:
             least[stage.shares : stage.shares + stage.size**2] = least[stage.exposure] = 1
             is_recounted[stage.variable] = 1
@@ -159,21 +163,21 @@ class OdeProgram:
         return [peak for peak in found if not peak.argument.has(*exposures)]
 
     def _switch_records(self) -> Records[ws.Switch]:
-        records = Records(ws.Switch, len(self.switches))
-        for record, switch in zip(records, self.switches, strict=True):
-            record.kind = _KINDS[switch.kind]
-            record.jumps = switch.kind == "gate" or (
-                switch.jumps and switch.kind != "fence" and self._board.follows_state(switch)
+        records, board = Records(ws.Switch, self.placing.switch_count), self._board
+        fields = records.array
+        fields["rare"] = True
+        for at, switch in zip(self.placing.switches, self.switches, strict=True):
+            fields["kind"][at], fields["is_line"][at] = _KINDS[switch.kind], board.is_line(switch)
+            fields["jumps"][at] = switch.kind == "gate" or (
+                switch.jumps and switch.kind != "fence" and board.follows_state(switch)
             )
-            record.rare, record.is_line = switch.rare, self._board.is_line(switch)
+            fields["rare"][at] &= switch.rare
             if switch.table:
-                record.first_knot = self.layout.index[switch.table.symbol]
-                record.knots = len(switch.table.knots)
+                fields["first_knot"][at] = self.layout.index[switch.table.symbol]
+                fields["knots"][at] = len(switch.table.knots)
             if switch.edge:
-                record.variable, record.side = (
-                    self._position[switch.edge.state],
-                    switch.edge.side,
-                )
+                fields["variable"][at] = self._position[switch.edge.state]
+                fields["side"][at] = switch.edge.side
         for record, tap in zip(records, self._delays.taps.values(), strict=False):
             for field in ("signal", "is_constant", "has_history"):
                 setattr(record, field, getattr(tap, field))
@@ -182,14 +186,10 @@ class OdeProgram:
         return records
 
     def _jacobian(self) -> jacobian.Jacobian | None:
-        formulas = self._board.formulas
-        module = Module(self.ode.variables, self.layout)
-        self._derivatives = module.formulas(self._slopes, formulas, Tangent)  # it must stay alive
-        pattern = [
-            [self._position[x] for x in parts(slope, through=formulas.get) if x in self._position]
-            for slope in self._slopes
-        ]
-        return jacobian.planned(self._derivatives.address, pattern)
+        placing = self.placing
+        self._derivatives = placing.kernel(placing.module(), self._slopes, of=Tangent)  # kept alive
+        reads = placing.reads(self._slopes)
+        return None if reads is None else jacobian.planned(self._derivatives.address, reads)
 
     @cached_property
     def _beats(self) -> list[tuple[int, Beat]]:
@@ -226,8 +226,10 @@ class OdeProgram:
 
     def problem(self, values: Values, outset: Outset, start: float, end: float) -> Problem:
         system, stages, inputs = self.system, self._stages, self.layout.filled(values)
-        y = np.array([outset.variables.get(name, 0.0) for name in self.ode.variables])
-        inputs[self.layout.first_slot :][: len(self.model.states)] = self.states_of(y)
+        spread = self.placing.spread
+        y = spread([outset.variables.get(name, 0.0) for name in self.ode.variables])
+        if self._delays.taps:
+            inputs[self.layout.first_slot :][: len(self.model.states)] = self.states_of(y)
         for stage in stages.records:
             y[stage.shares : stage.shares + stage.size**2] = np.eye(stage.size).ravel()
         founders = outset.founders or stages.spread_evenly(y, self._durations(start, y, inputs))
@@ -235,8 +237,8 @@ class OdeProgram:
             if not group.is_constant:
                 y[self._position[group.age]] = one.duration
         states = [None if at is None else self.model.states[at] for at in self.owners]
-        low = [values(state.low) if state else -np.inf for state in states]
-        high = [values(state.high) if state else np.inf for state in states]
+        low = spread([values(state.low) if state else -np.inf for state in states])
+        high = spread([values(state.high) if state else np.inf for state in states])
         calendar = [*map(values, self.calendar)]
         numbers = np.concatenate([(start, end), y, low, high, inputs, calendar])
         run, events = system.template.run, system.template.events

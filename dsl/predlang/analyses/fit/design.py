@@ -14,8 +14,9 @@ from predlang.diagnostics import Diagnostic, ModelError, fault
 from predlang.engines.fitting.families import FAMILIES
 from predlang.engines.fitting.likelihood import Series
 from predlang.engines.roots import Floats
+from predlang.model.checked import checked_values
 from predlang.model.quantities import Definition, Param, Variable
-from predlang.model.values import Values, checked_values
+from predlang.model.values import Values
 
 Row = tuple[Cell, ...]
 

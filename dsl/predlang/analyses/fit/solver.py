@@ -21,9 +21,10 @@ from predlang.analyses.request import Request
 from predlang.analyses.solver import Context, Solver
 from predlang.analyses.table import Column, Role, Table, salvaging
 from predlang.diagnostics import Diagnostic, PredError, UsageError, fault, listed
+from predlang.model.checked import checked_values
 from predlang.model.model import Model
 from predlang.model.quantities import Variable
-from predlang.model.values import Values, checked_values
+from predlang.model.values import Values
 
 
 class Fit(Solver):

@@ -18,9 +18,10 @@ from predlang.analyses.responses import with_parts
 from predlang.analyses.solver import Context, Solver
 from predlang.diagnostics import Diagnostic, PredError, UsageError, fault
 from predlang.engines.roots import Floats
+from predlang.model.checked import checked_values
 from predlang.model.model import Model
 from predlang.model.quantities import Definition, Variable
-from predlang.model.values import Values, checked_values
+from predlang.model.values import Values
 from predlang.threads import Cancelled
 
 _LEAST_PATIENCE, _PATIENCE = 1.0, 30  # seconds, and a multiple of the time of a usual run

@@ -19,9 +19,10 @@ from predlang.analyses.solver import Context, Points, Solver
 from predlang.analyses.table import Role, Table
 from predlang.diagnostics import Diagnostic, PredError
 from predlang.engines.roots import Floats
+from predlang.model.checked import checked_values
 from predlang.model.model import Model
 from predlang.model.processes import Clearing, Equation
-from predlang.model.values import Values, checked_values
+from predlang.model.values import Values
 from predlang.threads import cores, in_order
 
 AIM = 1e-6

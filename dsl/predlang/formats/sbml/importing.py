@@ -16,7 +16,7 @@ from predlang.formats.sbml.reactions import add_rates_of_change, add_reaction
 from predlang.formats.sbml.source import Writer
 from predlang.formats.sbml.starts import Starts
 from predlang.formats.sbml.triggers import add_events, read_events
-from predlang.model.values import checked_values
+from predlang.model.checked import checked_values
 
 
 def pred_source(path: Path) -> str:

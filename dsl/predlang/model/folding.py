@@ -1,0 +1,157 @@
+"""A large model with its groups left as loops, where the usual one has a symbol for each member.
+
+In a folded model a symbol such as `N[*3]` stands for an array, with a value for each row of a
+`Loop`. The formulas hold for every row, so the views treat them as they treat any others. Only the
+machine code, and what sets up a run, need to know of the loops.
+
+It is a quick way to the plain run of a sound model, and no more. Anything else is `Unfoldable`,
+and is then done with the model written out, which also words every error.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from sympy import Expr
+
+from predlang.model.functions import Opaque, bottom_up
+from predlang.model.quantities import Quantity, Variable
+
+MARK = "[*"  # in the name of an array
+
+
+class Unfoldable(Exception):
+    """The model must be written out for this. Its text completes "it is written out, as ..."."""
+
+
+class Total(Opaque):
+    """Total(link, x): for each row of a loop, the sum of x over its rows in an inner loop."""
+
+
+class Take(Opaque):
+    """Take(link, x): for each row of a loop, x at some row of another."""
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    size: int
+    outer: "Loop | None" = None
+    rows: np.ndarray | None = None  # of the outer loop, for each of its own
+
+    @property
+    def depth(self) -> int:
+        return 1 + self.outer.depth if self.outer else 1
+
+
+def innermost(*loops: Loop | None) -> Loop | None:
+    return max(filter(None, loops), key=lambda loop: loop.depth, default=None)
+
+
+class Cells(NamedTuple):
+    """A number for each row of a loop, or just one if there is no loop. Most are places."""
+
+    loop: Loop | None
+    at: np.ndarray
+
+    def within(self, inner: Loop | None) -> np.ndarray:
+        """The same for each row of a loop inside its own."""
+        if inner is self.loop:
+            return self.at
+        assert inner
+        if inner.outer is None:
+            assert self.loop is None
+            return np.repeat(self.at, inner.size)
+        return self.within(inner.outer)[inner.rows]
+
+    def moved(self, by: int, factor: int = 1) -> "Cells":
+        return Cells(self.loop, factor * self.at + by)
+
+
+class Link(NamedTuple):
+    source: Loop | None  # in which the argument of a Total or a Take is worked out
+    loop: Loop | None
+    rows: np.ndarray  # for a Total, of `loop` for each of `source`; for a Take, the reverse
+
+
+class Gather(NamedTuple):
+    """Some members of a param or a state."""
+
+    family: str
+    members: Cells
+
+
+@dataclass(eq=False)
+class Family:
+    """All members of one name."""
+
+    names: list[str]
+    # Arrays that cover the members between them: to report, and for what is declared of them.
+    arrays: list[tuple[Cells, Quantity]] = field(default_factory=list)
+    declared: list[tuple[Cells, Variable]] = field(default_factory=list)
+
+    @cached_property
+    def members(self) -> dict[str, tuple[Quantity, int]]:
+        """For each name, its array and its row in it."""
+        found: list[tuple[Quantity, int]] = [(self.arrays[0][1], 0)] * len(self.names)
+        for cells, array in self.arrays:
+            for row, member in enumerate(cells.at.tolist()):
+                found[member] = array, row
+        return dict(zip(self.names, found, strict=True))
+
+    def __iter__(self) -> Iterator[Quantity]:
+        """Each member under its own name, to be reported."""
+        return (replace(array, name=name) for name, (array, _) in self.members.items())
+
+
+@dataclass(eq=False)
+class Folding:
+    families: dict[str, Family] = field(default_factory=dict)
+    listed: list[Quantity | Family] = field(default_factory=list)  # in the order of the file
+    gathers: dict[Expr, Gather] = field(default_factory=dict)
+    numbers: dict[Expr, Cells] = field(default_factory=dict)  # indices, and listed values
+    links: list[Link] = field(default_factory=list)
+    loops: dict[Expr, Loop | None] = field(default_factory=dict)  # of every array
+
+    def loop_of(self, expr: Expr, formulas: Mapping[Expr, Expr]) -> Loop | None:
+        found = dict[Expr, Loop | None]()
+
+        def through(name: Expr) -> Expr | None:
+            return None if name in self.loops else formulas.get(name)
+
+        for part, inner in bottom_up([expr], through):
+            if isinstance(part, Total | Take):
+                found[part] = self.links[int(part.args[0])].loop
+            else:
+                found[part] = innermost(self.loops.get(part), *map(found.get, inner))
+        return found[expr]
+
+    def family_of(self, name: str) -> Family | None:
+        return self.families.get(name.partition("[")[0])
+
+    def places(self, reported: Sequence[Quantity]) -> tuple[list[Expr], list[int]]:
+        """The arrays that hold these, and the place of each among all their rows."""
+        rows = [x.members[y.name] if (x := self.family_of(y.name)) else (y, 0) for y in reported]
+        arrays = {array.name: array.symbol for array, _ in rows}
+        places, _ = in_turn(map(self.loops.get, arrays.values()))
+        firsts = {name: int(x.at[0]) for name, x in zip(arrays, places, strict=True)}
+        return [*arrays.values()], [firsts[array.name] + row for array, row in rows]
+
+
+def size_of(loop: Loop | None) -> int:
+    return loop.size if loop else 1
+
+
+def in_turn(loops: Iterable[Loop | None]) -> tuple[list[Cells], int]:
+    """Places for the rows of each after those of the one before, and their number."""
+    places, count = [], 0
+    for loop in loops:
+        places.append(Cells(loop, count + np.arange(size_of(loop))))
+        count += size_of(loop)
+    return places, count
+
+
+def may_coincide(one: Expr, other: Expr) -> bool:
+    """Whether two symbols could be the same state, in some row."""
+    return bool(one.is_Symbol) and one.name.partition(MARK)[0] == other.name.partition(MARK)[0]
