@@ -73,6 +73,10 @@ class Context:
         """A condition on the terms of a sum."""
         return condition
 
+    def hoisted(self, call: Expr) -> Expr:
+        """A costly function, taken out of a loop that repeats its arguments."""
+        return call
+
     def summed(self, reader: Any, node: n.Reduction) -> Term | None:
         """A sum that is not written out."""
         return None

@@ -296,6 +296,7 @@ class Expressions(UnitCheck):
         if base.dimension and exponent.expr.is_Rational:
             dimension = base.dimension ** Fraction(exponent.expr.p, exponent.expr.q)
         value = arithmetic.computed(arithmetic.power, [base.expr, exponent.expr], span)
+        value = value if exponent.expr.is_Integer else self.context.hoisted(value)
         return derived(value, dimension, base, exponent)
 
     def _logic(self, node: n.Binary) -> Term:

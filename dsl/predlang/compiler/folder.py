@@ -27,8 +27,18 @@ from predlang.compiler.units import Units
 from predlang.diagnostics import Span
 from predlang.model import processes as p
 from predlang.model.folded_values import FoldedValues
-from predlang.model.folding import Cells, Family, Folding, Link, Loop, Take, Unfoldable, innermost
-from predlang.model.functions import count_of
+from predlang.model.folding import (
+    Cells,
+    Family,
+    Folding,
+    Link,
+    Loop,
+    Take,
+    Total,
+    Unfoldable,
+    innermost,
+)
+from predlang.model.functions import count_of, parts, substituted
 from predlang.model.quantities import Definition, Quantity, State, Variable
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
@@ -82,6 +92,18 @@ class Folder(Resolver):
         if self.varying_parts(condition) or not self.loop_of(condition):
             return condition
         return {0.0: sympy.false, 1.0: sympy.true}.get(self.constant(condition), condition)
+
+    def hoisted(self, call: Expr) -> Expr:
+        array, *others = [x for x in parts(call) if self.folding.loops.get(x)] or [None]
+        if others or array not in self._states or call.has(Take, Total):
+            return call
+        name, members = self.folding.gathers[array]
+        count = len(self._listed("value", name)[0])
+        if 2 * count > len(members.at) or self._statements("value", name).any():
+            return call
+        whole = Cells(self.arrays.loop(count), np.arange(count))
+        link = self.arrays.link(Link(whole.loop, members.loop, members.at))
+        return Take(link, substituted(call, {array: self._state(name, whole)}))
 
     def over(self, spots: Sequence[Spot], read: Callable[[Spot], T]) -> list[T]:
         if len(spots) < FEWEST_MEMBERS:

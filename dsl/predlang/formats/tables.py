@@ -8,6 +8,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from predlang.analyses.table import Table
 from predlang.diagnostics import fault
 
@@ -39,9 +41,17 @@ def as_text(table: Table, format: str) -> str:
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t" if format == "tsv" else ",", lineterminator="\n")
     writer.writerow(_inert(name, is_formula=False) for name in names)
+    if len(names) > 1 and all(column.values.dtype == float for column in table.columns):
+        return text.getvalue() + _numbers(table, writer.dialect.delimiter)
     are_formulas = [bool(table.formulas) and name.rstrip("_") == "formula" for name in names]
     writer.writerows(map(_inert, map(_truth, row), are_formulas) for row in _rows(table))
     return text.getvalue()
+
+
+def _numbers(table: Table, delimiter: str) -> str:
+    """The usual case, which needs no look at each cell. The sum turns -0 into 0."""
+    rows = (np.column_stack([column.values for column in table.columns]) + 0.0).tolist()
+    return "".join(delimiter.join(map(repr, row)) + "\n" for row in rows).replace("nan", "")
 
 
 def _rows(table: Table) -> Iterator[list[Any]]:

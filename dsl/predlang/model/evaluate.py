@@ -145,7 +145,7 @@ def evaluate(
                 return value(branch) * holds
         return math.nan
 
-    def compute(part: Expr) -> float:
+    def compute(part: Expr) -> Any:
         if part.is_Symbol or isinstance(part, Total | Take):
             return value_of(part)
         if not part.args:

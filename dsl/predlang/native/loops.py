@@ -131,7 +131,7 @@ class LoopModule(Module):
 
 
 class _Writer:
-    """One kernel. What a loop needs of other loops is worked out before it, into a scratch array."""
+    """One kernel. What a loop needs of others is worked out before it, into a scratch array."""
 
     def __init__(self, module: LoopModule, formulas: Mapping[Expr, Expr]) -> None:
         self._module, self._formulas, self.size = module, formulas, module.size
