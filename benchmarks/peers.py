@@ -1,18 +1,22 @@
 """The workloads in other tools. Each builder gives a function that does the work once."""
 
 import contextlib
+import re
+import sys
 import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 
 TIMES = np.linspace(0, 500, 101)
 STAGES = ("N1", "N2", "N3", "P1", "P2", "P3")
-START = np.array([0.2, 0.25, 0.6, 0.1, 0.3, 0.5])
+START = np.array([0.18, 0.24, 0.06, 0.05, 0.13, 0.25])
+CULLS = np.arange(100, 501, 7)
 
 
 def stage_rates(y, h, positive):
-    """The equations of models/stages.pred, for numbers or for a peer's symbols."""
+    """The equations of orius_thrips, for numbers or for a peer's symbols."""
     larvae, hidden, adults, eggs, nymphs, bugs = y
     attack, food = 3.4 * (bugs + 0.8 * nymphs), larvae + h * adults
     return [
@@ -92,27 +96,27 @@ def roadrunner_stages(sbml):
     return solve
 
 
-def scipy_blowflies(fecundities):
-    """The method of steps, as a reference."""
+def scipy_blowflies(fecundities, cull):
+    """The method of steps, day by day, as a reference. Every jump falls on a whole day."""
     from scipy.integrate import solve_ivp
 
     def course(fecundity):
-        pieces = [lambda t: np.array([100.0])]
+        days, counts = [lambda t: np.array([100.0])] * 15, [np.array([100.0])]
 
         def rate(t, y):
-            earlier = pieces[-1](t - 15)
+            earlier = days[-15](t - 15)
             return fecundity * earlier * np.exp(-earlier / 1000) - 0.175 * y
 
-        for begin in range(0, 510, 15):
+        for day in range(500):
             limits = {"rtol": 1e-13, "atol": 1e-13, "dense_output": True}
-            span, y = (begin, begin + 15), pieces[-1](begin)
-            pieces.append(solve_ivp(rate, span, y, "DOP853", **limits).sol)
-        return [pieces[1 + int(t // 15)](t) for t in TIMES]
+            days.append(solve_ivp(rate, (day, day + 1), counts[-1], "DOP853", **limits).sol)
+            counts.append(days[-1](day + 1) * (1 - cull * (day + 1 in CULLS)))
+        return np.array(counts)[TIMES.astype(int)]
 
     return np.array([*map(course, fecundities)])
 
 
-def jitcdde_blowflies():
+def jitcdde_blowflies(cull):
     import jitcdde
     import symengine
 
@@ -123,6 +127,8 @@ def jitcdde_blowflies():
     with contextlib.chdir(tempfile.gettempdir()):  # or setuptools would read our pyproject.toml
         solver.compile_C()
 
+    culls = set(CULLS.tolist())
+
     def course(value, rtol):
         solver.purge_past()
         solver.constant_past([100.0])
@@ -130,7 +136,14 @@ def jitcdde_blowflies():
         steps = {"first_step": 1e-3, "min_step": 1e-13}
         solver.set_integration_parameters(rtol=rtol, atol=rtol / 1000, **steps)
         solver.adjust_diff(1e-8)
-        return [[100.0], *(solver.integrate(t) for t in TIMES[1:])]
+        rows = [[100.0]]
+        for t in np.union1d(TIMES[1:], CULLS) if cull else TIMES[1:]:
+            y = solver.integrate(t)
+            if cull and t in culls:
+                solver.jump(-cull * y, t, width=1e-8)
+                y = (1 - cull) * y
+            rows += [y] if t % 5 == 0 else []
+        return rows
 
     return lambda values, rtol: np.array([course(x, rtol) for x in values])
 
@@ -147,5 +160,55 @@ def rebop_counts():
     return lambda count: [model.run({"N": 1000, "P": 1500}, 36, 100, rng=x) for x in range(count)]
 
 
-if __name__ == "__main__":  # the script that a user of SciPy would run
-    print(scipy_stages([0.05], 1e-8)[0])
+def _lsoda(rates, start, end):
+    def solve(_, rtol):
+        from scipy.integrate import solve_ivp
+
+        times, limits = np.linspace(0, end, len(TIMES)), {"rtol": rtol, "atol": 1e-12 * rtol}
+        return solve_ivp(rates, (0, end), start, "LSODA", times, **limits).y.T[None]
+
+    return solve
+
+
+def _fast_handling(t, y):
+    prey, searching, handling = y.tolist()
+    caught, done = 0.01 * prey * searching, 1e4 * handling
+    return [
+        0.1 * prey * (1 - prey / 2e6) - caught,
+        1.0001 * done - caught - 0.04 * searching,
+        caught - done - 0.04 * handling,
+    ]
+
+
+def _escape(t, y):
+    pest, active, resting = y.tolist()
+    settling = 1.5 * active - 2e-4 * pest * resting
+    return [0.5 * pest, -settling - 1e-8 * pest * active, settling]
+
+
+STIFF = {
+    "fast_handling": _lsoda(_fast_handling, [1e6, 1, 0], 5000),
+    "escape": _lsoda(_escape, [1e6, 1000, 0], 25),
+}
+
+
+def scipy_food_web():
+    """The equations of models/food_web.pred, with its numbers, at an error near predlang's."""
+    from scipy.integrate import solve_ivp
+
+    text = (Path(__file__).parent / "models/food_web.pred").read_text()
+    masses, *links = (np.array(x.split(","), float) for x in re.findall(r"\{([^{}]*)\}", text))
+    links, is_basal = np.array(links), np.arange(len(masses)) < 6
+    growth, loss = is_basal * masses**-0.25, ~is_basal * 0.314 * masses**-0.25
+
+    def rates(t, mass):
+        offered = links * np.maximum(mass, 0) ** 1.2
+        eaten = offered * (8 * loss * mass / (0.5**1.2 + offered.sum(axis=1)))[:, None]
+        return growth * mass * (1 - mass) - loss * mass + eaten.sum(1) - eaten.sum(0) / 0.85
+
+    start, times = np.full(len(masses), 0.5), np.linspace(0, 5000, len(TIMES))
+    return solve_ivp(rates, (0, 5000), start, "LSODA", times, rtol=1e-8, atol=1e-14).y.T
+
+
+if __name__ == "__main__":  # the scripts that a user of SciPy would run
+    print(scipy_food_web() if sys.argv[1] == "food_web" else scipy_stages([0.05], 1e-8)[0])

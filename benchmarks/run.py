@@ -1,152 +1,185 @@
-"""predlang beside its peers, in one run and at one error: `python benchmarks/run.py [NAME ...]`.
+"""predlang beside its peers, in one run and at one error: `python benchmarks/run.py [NAME ...]`."""
 
-An error is the largest gap to a reference, over the peak of that state. Each tool gets the loosest
-tolerance, in half decades, that keeps it below 1e-6. Times are the best of several.
-"""
-
-import functools
-import os
-import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
+from unittest import mock
 
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+from timing import best, by_the_wall, faster, pred, process, tuned  # isort: skip
 
 import numpy as np
 import peers
 
 import predlang
+from predlang.analyses.deterministic.own_stepper import OwnStepper
 
-HERE = Path(__file__).parent
-STAGES, DELAY, COUNTS = (HERE / f"models/{x}.pred" for x in ("stages", "delay", "counts"))
+MODELS = Path(__file__).parent / "models"
 HS, FECUNDITIES = np.linspace(0, 0.15, 16), np.linspace(6, 9.5, 8)
+KNOTS = range(0, 500, 10)
+SEASON = ", ".join(f"{0.01 + 0.01 * np.sin(day / 58):.4f}" for day in KNOTS)
+ADDITIONS = {
+    "a weekly release": "event release every 7 { P3 += 0.001 }",
+    "a weekly window": "window wet every 7 from 0 to 2; flow wash when wet: N1 -> at 0.01*N1",
+    "a table of time": f"table loss linear {{ at: {', '.join(map(str, KNOTS))}; value: {SEASON} }}"
+    "\nflow wash: N1 -> at loss(t)*N1",
+    "a triggered event": "event spray when N1 > 0.2 { N1 = N1/10; N2 = N2/10; N3 = N3/10 }",
+}
 
 
-def best(work, rounds=15, clock=time.process_time):
-    spent = []
-    work()
-    while len(spent) < rounds and (len(spent) < 3 or sum(spent) < 5):
-        began = clock()
-        work()
-        spent.append(clock() - began)
-    return min(spent)
-
-
-def at_equal_error(solve, values, exact):
-    """Seconds for each solve."""
-    for rtol in 10 ** -np.arange(4, 13, 0.5):
-        if (np.abs(solve(values, rtol) - exact) / exact.max(axis=1, keepdims=True)).max() < 1e-6:
-            return best(functools.partial(solve, values, rtol)) / len(values)
-    raise RuntimeError("no tolerance is tight enough")
-
-
-def sweeping(path, name):
-    model = predlang.load(path)
-
+def sweeping(model, name, states):
     def solve(values, rtol):
         table = model.run(vary={name: values}, rtol=rtol, jobs=1).table
-        return table.to_numpy()[:, 2:].reshape(len(values), len(peers.TIMES), -1)
+        return table.to_numpy()[:, 2 : 2 + states].reshape(len(values), len(peers.TIMES), -1)
 
     return solve
 
 
-def faster(what, ours, theirs):
-    print(f"{what}: {theirs / ours:.2f} times as fast ({1e3 * ours:.3g} and {1e3 * theirs:.3g} ms)")
+def by_the_general_solver(solve):
+    """As a model is solved that is too large for a stepper of its own."""
+
+    def general(values, rtol):
+        with mock.patch.object(OwnStepper, "__call__", lambda *_: None):
+            return solve(values, rtol)
+
+    return general
+
+
+def beside(peer, what, ours, theirs, values, exact):
+    works = (tuned(x, values, exact) for x in (ours, by_the_general_solver(ours), theirs))
+    own, general, other = best(*works) / len(values)
+    faster(f"{what}, beside {peer}", own, other)
+    faster("  by the general solver", general, other)
 
 
 def ode_sweep():
     exact = peers.scipy_stages(HS, 3e-14, "DOP853")
-    both = sweeping(STAGES, "h"), peers.heyoka_stages()
-    for repeats in (1, 16):
+    ours, theirs = sweeping(predlang.load("orius_thrips"), "h", 6), peers.heyoka_stages()
+    for repeats in (1, 64):
         hs, expected = np.tile(HS, repeats), np.tile(exact, (repeats, 1, 1))
-        times = (at_equal_error(x, hs, expected) for x in both)
-        faster(f"ODE sweep of {len(hs)}, beside heyoka in batch mode", *times)
+        beside("heyoka in batch mode", f"orius_thrips, {len(hs)} runs", ours, theirs, hs, expected)
+
+
+def additions():
+    """The reference is predlang's own result at a tolerance of 1e-13."""
+    hs, works, steps = np.linspace(0, 0.15, 256), [], []
+    for text in ("", *ADDITIONS.values()):
+        model = predlang.parse(f"include orius_thrips\n{text}")
+        solve = sweeping(model, "h", 6)
+        works.append(tuned(solve, hs, solve(hs, 1e-13)))
+        steps.append(np.mean(model.run(vary={"h": hs}, rtol=works[-1].args[1]).info["steps"]))
+    plain, *others = best(*works)
+    for name, seconds, taken in zip(ADDITIONS, others, steps[1:], strict=True):
+        ratios = f"{seconds / plain:.2f} times as long, in {taken / steps[0]:.2f} times the steps"
+        print(f"orius_thrips with {name}: {ratios}")
 
 
 def one_solve():
-    exact, model = peers.scipy_stages(HS, 3e-14, "DOP853"), predlang.load(STAGES)
+    exact, model = peers.scipy_stages(HS, 3e-14, "DOP853"), predlang.load("orius_thrips")
     models = {h: model.set(h=h) for h in HS}
 
     def ours(hs, rtol):
-        return np.array([models[h].run(rtol=rtol).table.to_numpy()[:, 1:] for h in hs])
+        return np.array([models[h].run(rtol=rtol).table.to_numpy()[:, 1:7] for h in hs])
 
     theirs = peers.roadrunner_stages(model.export(to="sbml"))
-    faster(
-        "one solve, beside libRoadRunner", *(at_equal_error(x, HS, exact) for x in (ours, theirs))
-    )
+    beside("libRoadRunner", "one run of orius_thrips", ours, theirs, HS, exact)
 
 
 def dde_sweep():
-    exact = peers.scipy_blowflies(FECUNDITIES)
-    both = sweeping(DELAY, "P"), peers.jitcdde_blowflies()
-    faster("DDE sweep, beside JiTCDDE", *(at_equal_error(x, FECUNDITIES, exact) for x in both))
+    for cull in (0, 0.2):
+        exact = peers.scipy_blowflies(FECUNDITIES, cull)
+        ours = sweeping(predlang.load("blowflies").set(cull=cull), "P", 1)
+        theirs = peers.jitcdde_blowflies(cull)
+        beside("JiTCDDE", f"blowflies, cull = {cull}", ours, theirs, FECUNDITIES, exact)
+
+
+def stiff():
+    warnings.simplefilter("ignore", predlang.PredWarning)
+    for name, theirs in peers.STIFF.items():
+        model, exact = predlang.load(MODELS / f"{name}.pred"), theirs([0], 1e-12)
+
+        def ours(_, rtol, model=model):
+            return model.run(rtol=rtol).table.to_numpy()[None, :, 1:]
+
+        faster(f"{name}, beside LSODA", *best(*(tuned(x, [0], exact) for x in (ours, theirs))))
 
 
 def ensemble():
-    model, theirs = predlang.load(COUNTS), peers.rebop_counts()
-    ours = best(lambda: model.run(replicates=1000, seed=1, jobs=1)) / 1000
-    faster("a path of 1e5 events, beside rebop", ours, best(lambda: theirs(40)) / 40)
-
-
-def process(*arguments):
-    """Its seconds, by the clock on the wall, and its peak memory in MB."""
-    began = time.perf_counter()
-    child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    _, status, used = os.wait4(child.pid, 0)
-    assert status == 0, arguments
-    return time.perf_counter() - began, used.ru_maxrss / 1024
-
-
-def command(*arguments, rounds=5):
-    return best(lambda: process("-m", "predlang", *arguments), rounds, time.perf_counter)
+    model, theirs = predlang.load(MODELS / "counts.pred"), peers.rebop_counts()
+    for count in (256, 1000):
+        works = lambda n=count: model.run(replicates=n, seed=1, jobs=1), lambda: theirs(40)
+        faster(f"{count} paths of 1e5 events, beside rebop", *best(*works) / (count, 40))
 
 
 def satiation():
-    line = "steady", "satiation", "--jobs=1"
-    ratio = command(*line, "--vary=x=0.01..4:200:log") / command(*line)
-    print(f"a 200-point satiation response: {ratio:.2f} times as long as one point")
+    line = "steady satiation --jobs=1"
+    many, one = by_the_wall(lambda: pred(f"{line} --vary=x=0.01..4:200:log"), lambda: pred(line))
+    print(f"a 200-point satiation response: {many / one:.2f} times as long as one point")
+
+
+def first_command():
+    with tempfile.TemporaryDirectory() as folder:
+        data = Path(folder, "counts.csv")
+        data.write_text("t,N\n1,2.1\n2,1.9\n4,1.6\n6,1.5\n8,1.2\n")
+        for line in (
+            "run orius_thrips",
+            "run orius_thrips --vary h=0..0.15:64",
+            "run blowflies",
+            "steady rosenzweig_macarthur",
+            "steady satiation",
+            "run satiation --view stochastic --seed 1",
+            f"run {MODELS / 'counts.pred'} --seed 1 --replicates 100",
+            f"fit rosenzweig_macarthur {data} --free K",
+        ):
+
+            def fresh(line=line):
+                pred(line, PREDLANG_CACHE=tempfile.mkdtemp(dir=folder))
+
+            first, second = by_the_wall(fresh, lambda line=line: pred(line), rounds=3)
+            print(f"`{line[:40]}` with an empty cache: {first / second:.2f} times as long")
 
 
 def start():
-    script = best(lambda: process(HERE / "peers.py"), 5, time.perf_counter)
-    print(f"`pred run`, unchanged: {command('run', STAGES) / script:.2f} times the SciPy script")
     with tempfile.TemporaryDirectory() as folder:
+        web = (MODELS / "food_web.pred").read_text()
+        for name, text, edit in (
+            ("stages", "include orius_thrips\n", "flow more: P3 -> at 1.{}e-9*P3"),
+            ("food_web", web, "flow more: B[1] -> at 1.{}e-9*B[1]"),
+        ):
+            path = Path(folder, f"{name}.pred")
 
-        def edited():
-            path, rate = Path(folder, "edited.pred"), f"- mu*P3*1.{time.time_ns()}"
-            path.write_text(STAGES.read_text().replace("- mu*P3", rate))
-            process("-m", "predlang", "run", path)
+            def run(is_edited, path=path, text=text, edit=edit):
+                path.write_text(text + edit.format(time.time_ns() * is_edited))
+                pred(f"run {path}")
 
-        ratio = best(edited, 5, time.perf_counter) / script
-    print(f"`pred run`, just edited: {ratio:.2f} times the SciPy script")
+            works = lambda: run(True), lambda: run(False), lambda x=name: process(peers.__file__, x)
+            edited, unchanged, script = by_the_wall(*works)
+            ratios = f"{edited / script:.2f} just edited, and {unchanged / script:.2f} unchanged"
+            print(f"`pred run` on {name}, over the time of a SciPy script: {ratios}")
 
 
 def cores():
-    stages, counts = predlang.load(STAGES), predlang.load(COUNTS)
+    stages, counts = predlang.load("orius_thrips"), predlang.load(MODELS / "counts.pred")
     works = {
         "sweep": lambda x: stages.run(vary={"h": np.linspace(0, 0.15, 4000)}, points=11, jobs=x),
         "ensemble": lambda x: counts.run(replicates=1000, seed=1, jobs=x),
     }
     for name, work in works.items():
-        one, two = (best(lambda x=x, work=work: work(x), 5, time.perf_counter) for x in (1, 2))
+        one, two = by_the_wall(lambda work=work: work(1), lambda work=work: work(2))
         print(f"{name} on two cores: {one / two:.2f} times as fast as on one")
 
 
 def ring():
-    process("-m", "predlang", "run", "ring", "--set=n=100", "--until=0")  # compiles the solver
-    for patches in (100, 1000, 10_000):
-        line = "-m", "predlang", "run", "ring", f"--set=n={patches}", "--columns=prey", "--final"
-        with tempfile.TemporaryDirectory() as os.environ["PREDLANG_CACHE"]:
-            built, _ = process(*line, "--until=0")
-            whole, memory = process(*line)
-        del os.environ["PREDLANG_CACHE"]
-        print(f"ring of {patches}: {built:.1f} s to start, {whole:.1f} s to rerun, {memory:.0f} MB")
+    for flags in ("--columns=prey", ""):
+        works = (lambda n=n, x=flags: pred(f"run ring --set=n={n} {x}") for n in (10, 1000, 10_000))
+        small, *large = by_the_wall(*works, rounds=3)
+        ratios = " and ".join(f"{x / small:.1f}" for x in large)
+        print(f"`run ring {flags}` with 1,000 and 10,000 patches, over the time for 10: {ratios}")
 
 
-# `ring` goes first, because a child process counts its parent's memory as its own.
-ALL = (ring, ode_sweep, one_solve, dde_sweep, ensemble, satiation, start, cores)
+ALL = ode_sweep, additions, one_solve, dde_sweep, stiff, ensemble
+ALL += satiation, first_command, start, cores, ring
 
 if __name__ == "__main__":
     for benchmark in ALL:

@@ -1,5 +1,7 @@
 """Which solver serves a command in a view. Each is imported only when it is needed."""
 
+import contextlib
+import functools
 from dataclasses import replace
 from typing import Any
 
@@ -27,9 +29,8 @@ def run(model: Model, request: Request, timing: Timing) -> Simulator:
         raise Unfoldable("this is no plain deterministic run")
     match view:
         case "deterministic":
-            from predlang.analyses.deterministic.trajectory import Trajectory
-
-            return Trajectory(model, request, timing)
+            make = _trajectory if _is_hashable(request, timing) else _trajectory.__wrapped__
+            return make(model, request, timing)
         case "markov":
             from predlang.analyses.markov.solvers import MarkovRun
 
@@ -37,6 +38,21 @@ def run(model: Model, request: Request, timing: Timing) -> Simulator:
     from predlang.analyses.stochastic.course import Course
 
     return Course(model, request, timing)
+
+
+@functools.lru_cache(maxsize=16)
+def _trajectory(model: Model, request: Request, timing: Timing) -> Simulator:
+    """Setting one up takes longer than a short run."""
+    from predlang.analyses.deterministic.trajectory import Trajectory
+
+    return Trajectory(model, request, timing)
+
+
+def _is_hashable(*settings: object) -> bool:
+    with contextlib.suppress(TypeError):
+        hash(settings)
+        return True
+    return False
 
 
 def steady(model: Model, request: Request, conditions: Conditions) -> Simulator:

@@ -16,7 +16,7 @@ from predlang.analyses import flags
 from predlang.analyses.axes import plain_name, tidy, values_in
 from predlang.diagnostics import PredError, Source, UsageError, did_you_mean, fault, listed
 from predlang.model.model import VIEWS, Model
-from predlang.model.quantities import Definition, Quantity, State, Table
+from predlang.model.quantities import Quantity, Table
 from predlang.model.values import Values
 from predlang.syntax import nodes
 from predlang.syntax.characters import plain_signs
@@ -88,8 +88,7 @@ class Request:
 
     def reported(self, model: Model) -> list[Quantity]:
         if self.columns is None:
-            found = model.members(lambda x: isinstance(x, State))
-            found += model.members(lambda x: isinstance(x, Definition) and x.output)
+            found = [*model.usual_columns]
             if not found:
                 hint = "declare a `state` or an `output`, or name --columns"
                 raise fault("E211", f"`{model.name}` has nothing to report", hint=hint)

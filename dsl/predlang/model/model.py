@@ -101,6 +101,11 @@ class Model:
                 found += filter(is_wanted, item)
         return found
 
+    @cached_property
+    def usual_columns(self) -> list[Quantity]:
+        outputs = self.members(lambda x: isinstance(x, Definition) and x.output)
+        return self.members(lambda x: isinstance(x, State)) + outputs
+
     def each(self, kind: type[P]) -> list[P]:
         return [process for process in self.processes if isinstance(process, kind)]
 

@@ -110,24 +110,20 @@ class Launcher:
         if key not in self._patterns:
             for at in range(len(points)):
                 try:
-                    values = points.values(at)
-                    one = self.one(values, readings and readings.own(at))
+                    one = self.one(points.values(at), readings and readings.own(at))
                 except PredError:
                     continue
                 if len(self._patterns) > _MOST_PATTERNS:
                     self._patterns.clear()
-                self._patterns[key] = self._made(one, values, points.names, readings is not None)
+                self._patterns[key] = self._made(one, points, readings is not None)
                 break
         return self._patterns.get(key)
 
-    def _made(
-        self, one: Launch, values: Values, names: tuple[str, ...], is_timed: bool
-    ) -> _Pattern | None:
+    def _made(self, one: Launch, points: Points, is_timed: bool) -> _Pattern | None:
         model, end = self._program.model, None if is_timed else self._timetable.end
-        varied = [x for x in (*model.params, *model.states) if x.name in names]
-        varied.sort(key=lambda x: names.index(x.name))
+        variables = {x.name: x for x in (*model.params, *model.states)}
         span = [model.clock.start] if end is None else [model.clock.start, end]
-        settings = Settings(self._program, values, varied, span)
+        settings = Settings(self._program, points.base, [variables[x] for x in points.names], span)
         has_own_times = is_timed or end is not None
         if not has_own_times and settings.is_affected(*self._timetable.formulas):
             return None

@@ -232,7 +232,9 @@ class OdeProgram:
             inputs[self.layout.first_slot :][: len(self.model.states)] = self.states_of(y)
         for stage in stages.records:
             y[stage.shares : stage.shares + stage.size**2] = np.eye(stage.size).ravel()
-        founders = outset.founders or stages.spread_evenly(y, self._durations(start, y, inputs))
+        founders = outset.founders or []
+        if self.ode.cohorts and not founders:
+            founders = stages.spread_evenly(y, self._durations(start, y, inputs))
         for group, one in zip(self.ode.cohorts, founders, strict=True):
             if not group.is_constant:
                 y[self._position[group.age]] = one.duration

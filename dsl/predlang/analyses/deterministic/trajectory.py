@@ -15,13 +15,12 @@ from predlang.analyses.table import Table, column_for, time_column
 from predlang.analyses.wording import moment
 from predlang.diagnostics import Diagnostic, PredError
 from predlang.engines.ode.solve import Runs, solve
-from predlang.engines.ode.workspace import Run, Status, Workspace
+from predlang.engines.ode.workspace import Status, Workspace
 from predlang.engines.roots import Floats
 from predlang.model.folding import Unfoldable
 from predlang.model.model import Model
 from predlang.model.processes import Event, Stop
 from predlang.model.values import Values
-from predlang.native.translator import Records
 
 _FEWEST_STEPS = 64  # for what has no formula to show its peaks, as a steady part has not
 _BOLD_FIRST_STEP = 1e-2  # for the many short runs of a search
@@ -143,5 +142,5 @@ class Trajectory(OdeSimulator):
         rows = slice(readings.edges[first], readings.edges[end])
         read_at, reports = runs.rows[rows, 0], runs.rows[rows, 1:].T[self._places]
         times = time_column(self._model, read_at if self._is_final else readings.times[rows])
-        info = self._info(Records(Run, runs.outcomes.array[first:end]))
+        info = self._info(runs.outcomes.part(first, end))
         return Table([times, *map(column_for, self._reported, reports)], info, notes)

@@ -12,7 +12,7 @@ from predlang.engines.ode.trace import Trace
 from predlang.engines.roots import Floats
 
 RTOL = 1e-12  # tight, since neighbouring runs are subtracted
-_MOST_STEPS = 20_000
+_MOST_STEPS, _TRACED_STEPS = 20_000, 200
 
 
 @dataclass(frozen=True)
@@ -48,17 +48,24 @@ class Stepper:
             found.append(self.ends(found[-1][None], begin, span / count)[0])
         return np.array(found)
 
+    def _run(self, x: Floats, begin: float, end: float) -> Problem:
+        return self.problem.changed(start=self._whole(x), span=(begin, end)).set(
+            stays_explicit=True
+        )
+
     def solution(self, x: Floats, begin: float, end: float) -> Solution:
-        problem = self.problem.changed(start=self._whole(x), span=(begin, end))
-        return Solution(problem.set(stays_explicit=True), threading.Event())
+        return Solution(self._run(x, begin, end), threading.Event())
 
     def trace(self, nodes: Floats, span: float) -> Trace:
         """What is reported along an orbit, setting out afresh from each node."""
         cuts, pieces = self.origin + np.linspace(0, span, len(nodes) + 1), []
-        for x, begin, end in zip(nodes, cuts, cuts[1:], strict=False):
-            solution = self.solution(x, begin, end)
+        solution = self.solution(nodes[0], *cuts[:2])
+        for at, x in enumerate(nodes):
+            if at:
+                solution.follow_with(self._run(x, *cuts[at : at + 2]))
+            pieces.append(solution.traced(_TRACED_STEPS))
             while solution.run.status < ws.Status.FINISHED:
-                pieces.append(solution.traced(200))
+                pieces.append(solution.traced(_TRACED_STEPS))
         edges = np.concatenate([*(edges[:-1] for edges, _ in pieces), cuts[-1:]])
         return Trace(edges, np.concatenate([values for _, values in pieces]))
 

@@ -8,32 +8,50 @@ from predlang.engines.ode.workspace import (
     DENSE,
     MAGNITUDE,
     NOISE,
+    PROBE,
     SCALE,
+    SCRATCH,
     TINY,
     TRIAL,
     Y_NEXT,
     Workspace,
     Y,
 )
-from predlang.native.translator import call, compiled, frozen
+from predlang.native.translator import Matrix, Vector, call, compiled, frozen
 
 _TIMES, _WEIGHTS = tableau.STAGE_TIMES, tableau.STAGE_WEIGHTS
 _ERRORS, _DENSE = tableau.ERROR_WEIGHTS, tableau.DENSE_WEIGHTS
 _SECOND = frozen([1 + np.argmax(row[1:] != 0) for row in _WEIGHTS])  # the next weight not zero
+_FIRST_USED = 5  # the same, for the errors and the interpolant
+
+
+@compiled
+def _combine(v: Matrix, weights: Vector, second: int, end: int, out: Vector) -> None:
+    """The weighted sum of the first stage and a range of others, for four variables at a time."""
+    whole, first = len(out) - len(out) % 4, weights[0]
+    for i in range(0, whole, 4):
+        row = v[0, i:]
+        a, b, c, d = first * row[0], first * row[1], first * row[2], first * row[3]
+        for stage in range(second, end):
+            row, x = v[stage, i:], weights[stage]
+            a, b, c, d = a + x * row[0], b + x * row[1], c + x * row[2], d + x * row[3]
+        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
+    for i in range(whole, len(out)):
+        a = first * v[0, i]
+        for stage in range(second, end):
+            a += weights[stage] * v[stage, i]
+        out[i] = a
 
 
 @compiled
 def _stages(w: Workspace, first: int, last: int) -> None:
     run, v = w.run, w.vectors
-    h = run.t_next - run.t
+    h, start = run.t_next - run.t, v[Y]
     for stage in range(first, last + 1):
         y = v[Y_NEXT if stage == 12 else TRIAL]
-        weights = _WEIGHTS[stage]
+        _combine(v, _WEIGHTS[stage], int(_SECOND[stage]), stage, y)
         for i in range(len(y)):
-            slope = weights[0] * v[0, i]
-            for earlier in range(int(_SECOND[stage]), stage):
-                slope += weights[earlier] * v[earlier, i]
-            y[i] = v[Y, i] + h * slope
+            y[i] = start[i] + h * y[i]
         t = run.t + _TIMES[stage] * h
         call(run.slopes, t, y, w.inputs, v[stage])
         if run.sliding or not all_finite(v[stage]):
@@ -54,11 +72,10 @@ def try_step(w: Workspace) -> float:
     run, v = w.run, w.vectors
     _stages(w, 1, 12)
     worst = 0.0
+    _combine(v, _ERRORS[0], _FIRST_USED, 12, v[PROBE])
+    _combine(v, _ERRORS[1], _FIRST_USED, 12, v[SCRATCH])
     for i in range(v.shape[1]):
-        fifth = third = 0.0
-        for stage in range(12):
-            fifth += _ERRORS[0, stage] * v[stage, i]
-            third += _ERRORS[1, stage] * v[stage, i]
+        fifth, third = v[PROBE, i], v[SCRATCH, i]
         if not abs(v[Y_NEXT, i]) + abs(v[12, i]) + abs(fifth) + abs(third) < np.inf:
             run.culprit = i
             return np.inf
@@ -101,8 +118,8 @@ def build_interpolant(w: Workspace) -> None:
         v[DENSE, i] = change
         v[DENSE + 1, i] = h * v[0, i] - change
         v[DENSE + 2, i] = 2 * change - h * (v[0, i] + v[12, i])
-        for row in range(4):
-            total = 0.0
-            for stage in range(16):
-                total += _DENSE[row, stage] * v[stage, i]
-            v[DENSE + 3 + row, i] = h * total if abs(total) < np.inf else 0.0
+    for row in range(4):
+        terms = v[DENSE + 3 + row]
+        _combine(v, _DENSE[row], _FIRST_USED, 16, terms)
+        for i in range(len(terms)):
+            terms[i] = h * terms[i] if abs(terms[i]) < np.inf else 0.0

@@ -5,6 +5,8 @@ of that switch is then the fraction between its two sides that keeps the argumen
 that is held back at the edge of a state's range is the same thing.
 """
 
+import numpy as np
+
 from predlang.engines.ode.levels import hold, level_of, read_levels
 from predlang.engines.ode.workspace import (
     APPROACH,
@@ -44,10 +46,10 @@ def slopes(w: Workspace, t: float, y: Vector, out: Vector) -> None:
 
 @compiled
 def all_finite(values: Vector) -> bool:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i] * 0.0
-    return total == 0
+    is_finite = True
+    for value in values:
+        is_finite &= abs(value) < np.inf
+    return is_finite
 
 
 @compiled

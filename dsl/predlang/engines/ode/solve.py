@@ -53,13 +53,13 @@ def solve(
         assert remark
         remark(runner.workspace)
     b = runner.batch
-    outcomes, ends = b.outcomes.array[:count].copy(), b.ends[:count].copy()
-    ends[outcomes["status"] != Status.FINISHED] = np.nan
+    outcomes, ends = b.outcomes.part(0, count).copy(), b.ends[:count].copy()
+    ends[outcomes.array["status"] != Status.FINISHED] = np.nan
     rows = runner.workspace.results[: len(times)]
     if runner.size < _MOST_KEPT:
         rows = rows.copy()
         idle.append(runner)
-    return Runs(rows, Records(Run, outcomes), ends)
+    return Runs(rows, outcomes, ends)
 
 
 class Solution:
@@ -69,9 +69,13 @@ class Solution:
         self._system, self._cancelled = problem.system, cancelled
         shape = _Shape(1, 0, problem.founders.shape, 0)
         self._runner = _Runner(problem.system, _NO_STEPPER, shape)
-        self._runner.prepare(problem.set(tracing=True), np.zeros(0), np.zeros(2, np.int64), False)
+        self.follow_with(problem)
         self._runner.advance(self._system, cancelled)  # with no room for a trace, it only starts
         self.run = self.workspace.run
+
+    def follow_with(self, problem: Problem) -> None:
+        """Once the run has ended, the next trace is of this one, from the same system."""
+        self._runner.prepare(problem.set(tracing=True), np.zeros(0), np.zeros(2, np.int64), False)
 
     @property
     def workspace(self) -> Workspace:
@@ -88,11 +92,12 @@ class Solution:
 
     def traced(self, steps: int) -> tuple[Vector, np.ndarray]:
         """Runs on. Gives the edges of the steps, and what is reported at the nodes of each."""
-        results = np.empty((steps * ws.NODES, 1 + self._system.width))
-        self._runner.replace(self.workspace._replace(results=results))
+        if len(results := self.workspace.results) != steps * ws.NODES:
+            results = np.empty((steps * ws.NODES, 1 + self._system.width))
+            self._runner.replace(self.workspace._replace(results=results))
         self.run.row = 0
         self._runner.advance(self._system, self._cancelled)
-        taken = results[: self.run.row].reshape(-1, ws.NODES, results.shape[1])
+        taken = results[: self.run.row].reshape(-1, ws.NODES, results.shape[1]).copy()
         return np.append(taken[:, 0, 0], self.run.t), taken[:, :, 1:]
 
 
@@ -162,7 +167,7 @@ class _Runner:
         b, w, count = self.batch, self.workspace, len(edges) - 1
         b.progress.count, b.progress.begun, b.progress.makes_remarks = count, 0, makes_remarks
         overwrite(b.template.run, problem.run)
-        b.template.events.array[:] = problem.events.array
+        b.template.events.array.view(np.uint8)[:] = problem.events.array.view(np.uint8)
         b.numbers[:count], b.founders[:], b.edges[: count + 1] = (
             problem.numbers,
             problem.founders,

@@ -6,10 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from predlang.engines.ode.store import POINTS, TO_SERIES, WEIGHTS
+from predlang.engines.ode.store import POINTS, TO_POWERS, TO_SERIES, WEIGHTS
 from predlang.engines.ode.workspace import NODES
 from predlang.engines.roots import Floats
+from predlang.native.translator import Entry, Integers, Matrix, Vector
 
+_HALVINGS = 36
 _FINE = legendre.legvander(np.linspace(-1, 1, 4001), NODES - 1) @ TO_SERIES
 
 
@@ -72,15 +74,32 @@ class Trace:
 
     def rises(self, column: int, level: float) -> Floats:
         """The times at which a column passes a level on its way up."""
-        line = self.columns(slice(column, column + 1))
-        is_above = line.samples[:, 0] > level
+        line = self.values[:, :, column]
+        is_above = line.ravel() > level
         before = np.flatnonzero(~is_above[:-1] & is_above[1:])
-        left, right = self.times[before], self.times[before + 1]
-        for _ in range(36):
+        powers = (line - line[:, :1]) @ TO_POWERS.T
+        powers[:, 0] += line[:, 0] - level
+        times = self.times[before + 1]
+        _bisect(np.array(self.edges), powers, before // NODES, self.times[before], times)
+        return times
+
+
+@Entry
+def _bisect(edges: Vector, powers: Matrix, steps: Integers, lefts: Vector, rights: Vector) -> None:
+    """Moves each right end to just past a root. That may be in the next step, or at a jump."""
+    for at in range(len(steps)):
+        left, right = lefts[at], rights[at]
+        for _ in range(_HALVINGS):
             middle = (left + right) / 2
-            is_past = line.at(middle)[:, 0] > level
-            left, right = np.where(is_past, left, middle), np.where(is_past, middle, right)
-        return right
+            step = min(steps[at] + int(middle >= edges[steps[at] + 1]), len(powers) - 1)
+            x, value = 2 * (middle - edges[step]) / (edges[step + 1] - edges[step]) - 1, 0.0
+            for power in range(NODES - 1, -1, -1):
+                value = value * x + powers[step, power]
+            if value > 0:
+                right = middle
+            else:
+                left = middle
+        rights[at] = right
 
 
 def _highest(values: Floats) -> float:

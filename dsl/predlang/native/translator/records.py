@@ -34,7 +34,7 @@ class Record:
         return record
 
     def copy(self, **changes: float) -> Self:
-        record = self.within(self.array.copy())
+        record = self.within(_copied(self.array))
         for name, value in changes.items():
             record.array[name] = value
         return record
@@ -42,6 +42,11 @@ class Record:
     def __repr__(self) -> str:
         fields = zip(self.dtype.names or (), self.array.item(), strict=True)
         return f"{type(self).__name__}({', '.join(f'{x}={y}' for x, y in fields)})"
+
+
+def _copied(array: np.ndarray) -> np.ndarray:
+    """NumPy would copy field by field, which takes ten times as long."""
+    return np.frombuffer(bytearray(array.view(np.uint8)), array.dtype)
 
 
 def _field(name: str) -> property:
@@ -70,5 +75,8 @@ class Records(Generic[R]):
     def __iter__(self) -> Iterator[R]:
         return (self[index] for index in range(len(self)))
 
+    def part(self, first: int, end: int) -> "Records[R]":
+        return Records(self.kind, self.array[first:end])
+
     def copy(self) -> "Records[R]":
-        return Records(self.kind, self.array.copy())
+        return Records(self.kind, _copied(self.array))

@@ -41,7 +41,7 @@ def call(address: int, t: float, y: Vector, p: Vector, out: Vector) -> None:
 
 def overwrite(target: R, source: R) -> None:
     """Gives one record all the values of another."""
-    target.array[:] = source.array
+    target.array.view(np.uint8)[:] = source.array.view(np.uint8)
 
 
 def to_bits(x: float) -> Bits:
