@@ -6,11 +6,13 @@ import os
 import subprocess
 import sys
 
+import pint
 import pytest
 
 import predlang
 from compiler.reading import errors, value, warned
 from predlang import cache
+from predlang.compiler import dimensions
 from support import close
 
 ACCIDENTS = """hare hares fly finches cat rats mare dam petal perch slug knot nit grain pond
@@ -147,3 +149,9 @@ predlang.parse("unit x; param a = 1 [mite]")"""
     assert (done.stdout, "`mite` is not a known unit" in done.stderr) == ("100.0\n", True)
     stored = cache.recall(tmp_path / "default-units", "m")
     assert json.loads(stored)[0] == "1"
+
+
+@pytest.mark.parametrize("word", dimensions.TIMES)
+def test_the_times_that_need_no_pint_are_as_it_has_them(word):
+    unit = pint.UnitRegistry().Quantity(1, word)
+    assert dimensions.TIMES[word] == (str(unit.units), unit.to("second").magnitude)

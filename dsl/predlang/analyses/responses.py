@@ -1,5 +1,6 @@
 """Solving a model's `steady` parts whenever its compiled code asks for their values."""
 
+import copy
 import ctypes
 import functools
 import math
@@ -30,7 +31,7 @@ class _WithParts(Solver):
         self._solver, self._attach = solver, attach
 
     def solve(self, values: Values, context: Context) -> Table:
-        responses = dict.fromkeys(self._attach(values))
+        responses = dict.fromkeys(self._attach(values := copy.copy(values)))
         values.attach = lambda varied: responses.update(dict.fromkeys(self._attach(varied)))
         try:
             table = self._solver.solve(values, context.local)

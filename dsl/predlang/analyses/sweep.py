@@ -1,7 +1,6 @@
 """Repeating an analysis over the points of --vary: on all cores, or on a cluster."""
 
 import contextlib
-import copy
 import functools
 import itertools
 import logging
@@ -40,7 +39,7 @@ def sweep(
 ) -> Table:
     crew = _Crew(prepare, jobs, executor)
     if not axes:
-        model, values = recipe.model, copy.copy(recipe.values)
+        model, values = recipe.model, recipe.values
         table = prepare(model).solve(values, crew.context(recipe, {}))
         return replace(table, notes=[*model.warnings, *table.notes], title=model.title)
     plan = planned(recipe, axes, prepare)

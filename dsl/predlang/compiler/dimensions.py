@@ -54,6 +54,9 @@ def single(name: str) -> Powers:
 
 PURE = Powers()
 DURATION = single("[time]")
+# As Pint has them, in seconds. Many models need no others, and so never wait for it.
+TIMES = {"s": ("second", 1), "min": ("minute", 60), "h": ("hour", 3600), "day": ("day", 86_400)}
+TIMES |= {"week": ("week", 604_800), "year": ("year", 31_557_600)}
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,8 @@ class Atom:
 @functools.cache
 def standard_unit(word: str) -> Atom | None:
     """A unit that Pint knows. Answers are kept on disk, as loading Pint is slow."""
+    if word in TIMES:
+        return Atom(Fraction(TIMES[word][1]), DURATION, TIMES[word][0])
     stored = cache.remembered("default-units", word, lambda: json.dumps(_ask(word)).encode())
     if not (found := json.loads(stored)):
         return None

@@ -98,8 +98,11 @@ class Folder(Resolver):
         if others or array not in self._states or call.has(Take, Total):
             return call
         name, members = self.folding.gathers[array]
-        count = len(self._listed("value", name)[0])
-        if 2 * count > len(members.at) or self._statements("value", name).any():
+        count = len(elements := self._listed("value", name)[0])
+        is_even = not (
+            self._statements("value", name).any() or str in map(type, elements[0].spot.key)
+        )
+        if 2 * count > len(members.at) or not is_even:
             return call
         whole = Cells(self.arrays.loop(count), np.arange(count))
         link = self.arrays.link(Link(whole.loop, members.loop, members.at))
@@ -264,9 +267,9 @@ class Folder(Resolver):
 
         def whole(loop: Loop, rows: np.ndarray) -> tuple[Cells, State]:
             require_alike(loop, self._statements("value", name)[rows])
-            array = self._state(name, members := Cells(loop if len(rows) > 1 else None, rows))
-            state = self._array(array, is_staged=True)
-            self._states[array] = lambda: state
+            members = Cells(loop if len(rows) > 1 else None, rows)
+            state = self._array(self.arrays.gather(name, members), is_staged=True)
+            self._states[self._state(name, members)] = lambda: state
             return members, state
 
         family.arrays += self._in_kinds(len(elements), whole)

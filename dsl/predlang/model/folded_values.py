@@ -25,9 +25,6 @@ class FoldedValues(Values):
         super().__init__(find, given)
         self._folding, self._families = folding, dict[str, np.ndarray | None]()
 
-    def __copy__(self) -> "FoldedValues":
-        return self  # nothing is ever attached to them
-
     def __call__(self, expr: Expr) -> Any:
         loop = self._folding.loop_of(expr, {})
         return self.over(expr, loop) if loop else float(self.over(expr, None)[0])

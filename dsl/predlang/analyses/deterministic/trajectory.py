@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -41,13 +42,15 @@ class Trajectory(OdeSimulator):
         super().__init__(model, request, reported, watches_report=False)
         pose = partial(self._problem, fewest_steps=_FEWEST_STEPS)
         self.launcher = Launcher(self._program, timetable, pose, self._factor is None)
+        self._launched = lru_cache(maxsize=1)(self.launcher.one)
 
     @property
     def has_lags(self) -> bool:
         return bool(self._program.system.template.run.taps)
 
     def solve(self, values: Values, context: Context) -> Table:
-        ((found, _),) = self._outcomes(self.launcher.one(values), 1, context)
+        launch = self._launched(values)
+        ((found, _),) = self._outcomes(replace(launch, remarks={**launch.remarks}), 1, context)
         if isinstance(found, PredError):
             raise found
         return found
@@ -143,4 +146,4 @@ class Trajectory(OdeSimulator):
         read_at, reports = runs.rows[rows, 0], runs.rows[rows, 1:].T[self._places]
         times = time_column(self._model, read_at if self._is_final else readings.times[rows])
         info = self._info(runs.outcomes.part(first, end))
-        return Table([times, *map(column_for, self._reported, reports)], info, notes)
+        return Table([times, *map(column_for, self._reported, reports)], info, [*notes])

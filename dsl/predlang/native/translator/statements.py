@@ -176,8 +176,25 @@ class Function(Expressions):
 
 
 def _assigned(block: list[ast.stmt]) -> set[str]:
-    nodes = (node for statement in block for node in ast.walk(statement))
-    return {x.id for x in nodes if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Store)}
+    """Only statements can assign, so their expressions need no search."""
+    names, waiting = set[str](), [*block]
+    while waiting:
+        match waiting.pop():
+            case ast.Assign(targets=targets):
+                names |= _named(targets)
+            case ast.AugAssign(target=target) | ast.AnnAssign(target=target):
+                names |= _named([target])
+            case ast.For(target=target, body=body, orelse=otherwise):
+                names |= _named([target])
+                waiting += body + otherwise
+            case ast.If(body=body, orelse=otherwise) | ast.While(body=body, orelse=otherwise):
+                waiting += body + otherwise
+    return names
+
+
+def _named(targets: list[ast.expr]) -> set[str]:
+    inner = (x for target in targets if isinstance(target, ast.Tuple) for x in _named(target.elts))
+    return {*inner, *(x.id for x in targets if isinstance(x, ast.Name))}
 
 
 def _declared(argument: Value) -> list[str]:
