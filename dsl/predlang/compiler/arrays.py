@@ -9,7 +9,8 @@ from sympy import Expr
 
 from predlang.compiler.bundles import Array, Members, Split, numbered, require_alike
 from predlang.compiler.names import Element, Member, Spot, entry_for
-from predlang.model.folding import MARK, Cells, Folding, Gather, Link, Loop, Unfoldable
+from predlang.loops import Cells, Loop
+from predlang.model.folding import MARK, Folding, Gather, Link, Unfoldable
 from predlang.model.functions import symbol
 from predlang.syntax import nodes as n
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 from sympy import Expr
 
-from predlang.model.folding import Cells, Loop
+from predlang.loops import Cells, Loop
 from predlang.syntax import nodes as n
 
 T = TypeVar("T")

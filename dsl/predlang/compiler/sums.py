@@ -12,7 +12,8 @@ from predlang.compiler.names import Bound
 from predlang.compiler.reader import Reader
 from predlang.compiler.terms import Term, derived
 from predlang.diagnostics.limits import MOST_PIECES
-from predlang.model.folding import Cells, Link, Loop, Total, Unfoldable, innermost, size_of
+from predlang.loops import Cells, Loop, innermost, size_of
+from predlang.model.folding import Link, Total, Unfoldable
 from predlang.syntax import nodes as n
 
 if TYPE_CHECKING:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from sympy import Expr
 
+from predlang.loops import Cells, Loop, size_of
 from predlang.model.evaluate import evaluate
-from predlang.model.folding import Cells, Folding, Loop, Take, Total, Unfoldable, size_of
+from predlang.model.folding import Folding, Take, Total, Unfoldable
 from predlang.model.model import Model
 from predlang.model.quantities import Definition, Quantity, State, Variable
 from predlang.model.values import Values

@@ -8,7 +8,7 @@ It is a quick way to the plain run of a sound model, and no more. Anything else 
 and is then done with the model written out, which also words every error.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from sympy import Expr
 
+from predlang.loops import Cells, Loop, in_turn, innermost
 from predlang.model.functions import Opaque, bottom_up
 from predlang.model.quantities import Quantity, Variable
 
@@ -32,41 +33,6 @@ class Total(Opaque):
 
 class Take(Opaque):
     """Take(link, x): for each row of a loop, x at some row of another."""
-
-
-@dataclass(frozen=True, eq=False)
-class Loop:
-    size: int
-    outer: "Loop | None" = None
-    rows: np.ndarray | None = None  # of the outer loop, for each of its own
-
-    @property
-    def depth(self) -> int:
-        return 1 + self.outer.depth if self.outer else 1
-
-
-def innermost(*loops: Loop | None) -> Loop | None:
-    return max(filter(None, loops), key=lambda loop: loop.depth, default=None)
-
-
-class Cells(NamedTuple):
-    """A number for each row of a loop, or just one if there is no loop. Most are places."""
-
-    loop: Loop | None
-    at: np.ndarray
-
-    def within(self, inner: Loop | None) -> np.ndarray:
-        """The same for each row of a loop inside its own."""
-        if inner is self.loop:
-            return self.at
-        assert inner
-        if inner.outer is None:
-            assert self.loop is None
-            return np.repeat(self.at, inner.size)
-        return self.within(inner.outer)[inner.rows]
-
-    def moved(self, by: int, factor: int = 1) -> "Cells":
-        return Cells(self.loop, factor * self.at + by)
 
 
 class Link(NamedTuple):
@@ -137,19 +103,6 @@ class Folding:
         places, _ = in_turn(map(self.loops.get, arrays.values()))
         firsts = {name: int(x.at[0]) for name, x in zip(arrays, places, strict=True)}
         return [*arrays.values()], [firsts[array.name] + row for array, row in rows]
-
-
-def size_of(loop: Loop | None) -> int:
-    return loop.size if loop else 1
-
-
-def in_turn(loops: Iterable[Loop | None]) -> tuple[list[Cells], int]:
-    """Places for the rows of each after those of the one before, and their number."""
-    places, count = [], 0
-    for loop in loops:
-        places.append(Cells(loop, count + np.arange(size_of(loop))))
-        count += size_of(loop)
-    return places, count
 
 
 def may_coincide(one: Expr, other: Expr) -> bool:

@@ -2,7 +2,7 @@
 
 import struct
 
-from predlang.model.folding import Cells
+from predlang.loops import Cells
 
 Value = str  # a register or a constant
 Place = int | Value | Cells  # in an array; only the body of a loop takes `Cells`

@@ -3,8 +3,9 @@
 import sympy
 from sympy import Expr
 
+from predlang.loops import Cells
 from predlang.model.evaluate import fraction
-from predlang.model.folding import Cells, Take, Total
+from predlang.model.folding import Take, Total
 from predlang.model.functions import TIME, Lookup
 from predlang.native import layout as rows
 from predlang.native.code import ONE, ZERO, Value, constant

@@ -8,8 +8,9 @@ from sympy import Expr
 from sympy.codegen.cfunctions import expm1, log1p
 from sympy.core.relational import Relational
 
+from predlang.loops import Cells
 from predlang.model.evaluate import as_float, fraction
-from predlang.model.folding import Cells, Take, Total
+from predlang.model.folding import Take, Total
 from predlang.model.functions import STEP_SLACK, TIME, Lookup, parts
 from predlang.native import layout as rows
 from predlang.native import special

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sympy import Expr
 
+from predlang.loops import Cells, in_turn
 from predlang.model.folded_values import FoldedValues
-from predlang.model.folding import Cells, Folding, in_turn
+from predlang.model.folding import Folding
 from predlang.model.model import Model
 from predlang.model.quantities import Param
 from predlang.model.values import Values

@@ -6,7 +6,8 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 import numpy as np
 from sympy import Expr
 
-from predlang.model.folding import Cells, Folding, Loop, Take, in_turn, size_of
+from predlang.loops import Cells, Loop, in_turn, size_of
+from predlang.model.folding import Folding, Take
 from predlang.model.functions import parts
 from predlang.native import jit
 from predlang.native.code import ONE, ZERO, Code, Place, Value

@@ -11,7 +11,8 @@ from sympy import Expr
 from predlang.analyses.deterministic.placing import Placing
 from predlang.engines.ode.jacobian import MOST_ENTRIES
 from predlang.engines.roots import Floats
-from predlang.model.folding import Cells, Folding, Loop, Take, Total, in_turn, innermost, size_of
+from predlang.loops import Cells, Loop, in_turn, innermost, size_of
+from predlang.model.folding import Folding, Take, Total
 from predlang.model.functions import bottom_up, symbol
 from predlang.model.quantities import State
 from predlang.native.emitter import Emitter, Of
