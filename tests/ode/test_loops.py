@@ -83,17 +83,12 @@ def assert_alike(looped, written):
     assert looped.info["units"] == written.info["units"]
 
 
-def is_looped(text):
-    return predlang.parse(text)._recipe.in_loops.model.folding is not None
-
-
 @pytest.mark.parametrize("name", FEATURES)
 def test_each_feature(name, both):
-    results = both(text := PATCHES + FEATURES[name], points=7)
-    looped = next(results)
-    assert is_looped(text)
+    looped, written = both(PATCHES + FEATURES[name], points=7)
     assert looped.info["reason"] in (IN_LOOPS, "the run is stiff")
-    assert_alike(looped, next(results))
+    assert "written_out_as" not in looped.info
+    assert_alike(looped, written)
 
 
 @pytest.mark.parametrize("seed", seeds(8))

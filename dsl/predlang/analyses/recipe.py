@@ -1,6 +1,5 @@
 """A model's files together with the flags that change it."""
 
-import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -19,7 +18,7 @@ class Recipe:
     files: Files
     flags: tuple[Flag, ...] = ()
     comparing: bool = False  # several options are run, so a flag need not apply to each
-    folds: bool = False  # a large model keeps its groups as loops, if it can
+    folds: bool = False  # a large model keeps its groups as loops, or raises `Unfoldable`
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Without what has been compiled."""
@@ -33,12 +32,20 @@ class Recipe:
         return replace(self, folds=True)
 
     @cached_property
+    def _folded(self) -> Model | Unfoldable:
+        try:
+            return compile_model(self.files, self.flags, self.comparing, folds=True)
+        except Unfoldable as refusal:
+            return refusal
+
+    @cached_property
     def model(self) -> Model:
         if self.folds:
-            with contextlib.suppress(Unfoldable):
-                return compile_model(self.files, self.flags, self.comparing, folds=True)
-        elif (known := vars(self.in_loops).get("model")) and not known.folding:
-            return known
+            if isinstance(self._folded, Unfoldable):
+                raise self._folded.with_traceback(None)
+            return self._folded
+        if (known := vars(self.in_loops).get("model")) and not known.folding:
+            return known  # it is too small to be folded
         return compile_model(self.files, self.flags, self.comparing)
 
     @cached_property

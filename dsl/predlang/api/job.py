@@ -1,6 +1,5 @@
 """What all analyses share: reading the options, sweeping, and writing the files."""
 
-import contextlib
 import os
 import warnings
 from collections.abc import Iterable
@@ -46,10 +45,13 @@ class Job:
     @with_room
     def swept(self, solver: partial[Any], solves_parts: bool = False, folds: bool = False) -> Table:
         """`solver` lacks only the model and the request. If it `folds`, it tries a folded one."""
-        if folds:
-            with contextlib.suppress(Unfoldable):
-                return self._swept(self.recipe.in_loops, solver, solves_parts)
-        return self._swept(self.recipe, solver, solves_parts)
+        try:
+            return self._swept(self.recipe.in_loops if folds else self.recipe, solver, solves_parts)
+        except Unfoldable as refusal:
+            reason = str(refusal)
+        table = self._swept(self.recipe, solver, solves_parts)
+        table.info["written_out_as"] = reason
+        return table
 
     def _swept(self, recipe: Recipe, solver: partial[Any], solves_parts: bool) -> Table:
         options = self._options

@@ -24,7 +24,7 @@ MARK = "[*"  # in the name of an array
 
 
 class Unfoldable(Exception):
-    """The model must be written out for this. Its text completes "it is written out, as ..."."""
+    """The model must be written out for this. Its text says why, for `info`."""
 
 
 class Total(Opaque):
