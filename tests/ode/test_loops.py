@@ -59,6 +59,8 @@ FEATURES = {
     "words": "group sex = {male, female}; param y[sex] = {1, 2}; state X[patch, sex] = 1;"
     "X[i in patch, s in sex]' = N[i] - y[s]*X[i, s] + (if s == male then X[i, female]/9 else 0)",
     "a patch of its own": "state Z[patch] = 0; Z[i in patch]' = N[i]; replace Z[4]' = -1",
+    "extremes": "output most = max(N[i] for i in patch);"
+    "output least[i in patch] = min(if j == 2 then 9 else P[j] - i for j in 1..i)",
     "a pulse": "flow pulse[i in patch]: -> N[i] at exp(-((t/(1 [day]) - i/3)/0.02)^2)",
     "stiffness": "state G[patch] = 0; G[i in patch]' = 1e7*(N[i] + G[mod(i, n) + 1]/2 - G[i])",
 }
@@ -69,10 +71,10 @@ IN_LOOPS = "the model has no stepper of its own, as its groups are run as loops"
 def both(monkeypatch):
     """Runs a text in loops if it can be, and written out."""
 
-    def results(text, **flags):
+    def results(text, command="run", **flags):
         for fewest in (0, np.inf):
             monkeypatch.setattr(pipeline, "FEWEST_FOLDED_PIECES", fewest)
-            yield predlang.parse(text).run(**flags)
+            yield getattr(predlang.parse(text), command)(**flags)
 
     return results
 
@@ -95,6 +97,25 @@ def test_each_feature(name, both):
 def test_features_together(seed, both):
     chosen = random.Random(seed).sample(sorted(FEATURES), 5)
     assert_alike(*both(PATCHES + "\n".join(map(FEATURES.get, chosen)), points=4))
+
+
+@pytest.mark.parametrize(
+    ("more", "regime"),
+    [
+        ("set K = 2.5;" + FEATURES["a mean field"], "equilibrium"),
+        ("set K = 3.5, d = 1;" + FEATURES["a ring"] + ";" + FEATURES["counts"], "cycle"),
+        ("set K = 2; flow sun[i in patch]: -> N[i] at d*(1 + sin(2*pi*t + i))", "cycle"),
+        ("set K = 2; flow late[i in patch] when t > 500*i: P[i] -> at P[i]", "equilibrium"),
+        ("state X[i in patch] = i; X[i in patch]' = X[i]*(0.1 + sin(t))", "diverges"),
+    ],
+    ids=range(5),
+)
+def test_the_long_run(more, regime, both):
+    looped, written = both(PATCHES.replace("[day]", "").replace("[1/day]", "") + more, "steady")
+    assert "written_out_as" not in looped.info
+    assert looped.table.regime[0] == written.table.regime[0] == regime
+    numbers = (x.table.drop(columns="regime").iloc[0].to_dict() for x in (looped, written))
+    assert next(numbers) == pytest.approx(next(numbers), rel=1e-5, abs=1e-8, nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +145,8 @@ def test_flags(flags, both):
         "x[i in patch] = if i == 1 then N[1] else x[i - 1]/2 + N[i]; output last = x[n]",
         "param w[i in patch] = if i == 1 then 1 else 2*w[i - 1]; output last = w[n]",
         "flow hold[i in patch] when N[i] > 1.8: N[i] -> at 9",
-        "output most = max(N[i] for i in patch); output first = rate(eat[1])",
+        "output first = rate(eat[1])",
+        "flow envy[i in patch]: P[i] -> at d*max(N[j] for j in patch)*P[i]",
         "use durations = fixed; population b[patch] { stage J = 1 lasts 2; stage A = 0 }",
         "population b[i in patch] { stage J = i lasts 2 as erlang(2); stage A = 0 };"
         "flow drift[i in patch]: J[i] -> J[mod(i, n) + 1] at J[i]",

@@ -24,10 +24,7 @@ _VIEWS_OF = {
 
 
 def run(model: Model, request: Request, timing: Timing) -> Simulator:
-    view = checked_view(model, request, each=timing.each or None)
-    if model.folding and (view != "deterministic" or request.from_equilibrium is not None):
-        raise Unfoldable("this is no plain deterministic run")
-    match view:
+    match checked_view(model, request, each=timing.each or None):
         case "deterministic":
             make = _trajectory if _is_hashable(request, timing) else _trajectory.__wrapped__
             return make(model, request, timing)
@@ -111,4 +108,6 @@ def checked_view(model: Model, request: Request, **further: object) -> str:
         if given.get(flag) is not None and view not in views:
             message = f"--{flag.replace('_', '-')} has no meaning in the {view} view"
             raise fault("E701", message, hint=f"add --view {views[0]}")
+    if model.folding and (view != "deterministic" or request.from_equilibrium is not None):
+        raise Unfoldable("this is no plain deterministic run")
     return view

@@ -97,7 +97,7 @@ class Model:
     ) -> Result:
         """The long-run values."""
         conditions = Conditions(phase, given)
-        return self._compute(partial(dispatch.steady, conditions=conditions), options)
+        return self._compute(partial(dispatch.steady, conditions=conditions), options, folds=True)
 
     def equilibria(
         self, *, all: bool = False, symbolic: bool = False, **options: Unpack[Options]

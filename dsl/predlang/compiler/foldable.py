@@ -8,7 +8,7 @@ from sympy import Expr
 from predlang.diagnostics.limits import MOST_ELEMENTS
 from predlang.loops import size_of
 from predlang.model import processes as p
-from predlang.model.folding import Folding, Take, Total, Unfoldable, may_coincide
+from predlang.model.folding import Folding, Greatest, Take, Total, Unfoldable, may_coincide
 from predlang.model.functions import Lag, count_of, rate_of
 from predlang.model.model import Model
 from predlang.model.quantities import State
@@ -52,6 +52,8 @@ def _in_formulas(model: Model) -> Iterator[str]:
     durations = [x.stage.duration for x in model.states if x.stage and x.stage.duration is not None]
     formulas = [*model.formulas, *durations, *(x for y in model.processes for x in y.expressions)]
     tallies = {tally(x.name) for x in model.processes for tally in (rate_of, count_of)}
+    if any(isinstance(x, Greatest) for x in model.parts(*formulas[len(model.formulas) :])):
+        yield "a `min` or `max` over a large group acts on its states"
     for part in model.parts(*formulas):
         if isinstance(part, Lag):
             yield "it has lags"

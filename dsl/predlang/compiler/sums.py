@@ -1,11 +1,13 @@
-"""A sum over a large group, as an inner loop."""
+"""A sum, a mean or an extreme over a large group, as an inner loop."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import sympy
+from sympy import Expr
 
+from predlang.compiler.builtins import FUNCTIONS
 from predlang.compiler.bundles import Members, in_kinds
 from predlang.compiler.expressions import index_terms
 from predlang.compiler.names import Bound
@@ -13,11 +15,13 @@ from predlang.compiler.reader import Reader
 from predlang.compiler.terms import Term, derived
 from predlang.diagnostics.limits import MOST_PIECES
 from predlang.loops import Cells, Loop, innermost, size_of
-from predlang.model.folding import Link, Total, Unfoldable
+from predlang.model.folding import Greatest, Link, Total, Unfoldable
 from predlang.syntax import nodes as n
 
 if TYPE_CHECKING:
     from predlang.compiler.folder import Folder
+
+_SIGNS = {"max": 1, "min": -1}
 
 
 class _Rows(NamedTuple):
@@ -30,7 +34,7 @@ class _Rows(NamedTuple):
 
 def summed(folder: "Folder", reader: Reader, node: n.Reduction, fewest: int) -> Term | None:
     """None if it is to be written out, as a short one is."""
-    if node.function.id not in ("sum", "mean"):
+    if node.function.id == "prod":
         return None
     local, words = reader.local, {x.id for x in n.walk(node) if isinstance(x, n.Name)}
     outer = innermost(*(folder.loop_of(local[x].expr) for x in words & local.keys()))
@@ -102,17 +106,24 @@ class _Sum:
             loop = self._enter(own := rows.only(some))
             terms, link = self._reader.included(self._node), Link(loop, self._outer, own.outer)
             counts[:] += len(terms) * np.bincount(own.outer, minlength=len(counts))
-            return [
-                replace(x, expr=Total(arrays.link(link), x.expr) if x.expr != 0 else x.expr)
-                for x in terms
-            ]
+            return [replace(x, expr=self._reduced(link, x.expr)) for x in terms]
 
         found = in_kinds(len(rows.outer), lambda some: self._loop(rows.only(some)), read)
         terms = [term for some in found for term in some]
-        values, dimension = self._reader.alike(terms, [self._node.body.span] * len(terms), "add")
+        word, spans = self._node.function.id, [self._node.body.span] * len(terms)
+        if word != "sum" and not counts.all():
+            raise Unfoldable(f"a {word} has no members")
+        values, dimension = self._reader.alike(terms, spans, "compare" if word in _SIGNS else "add")
+        if word in _SIGNS:
+            result = FUNCTIONS[word].build(*values)
+            return derived(values[0] if len(values) == 1 else result, dimension, *terms)
         total = sympy.Add(*values)
-        if self._node.function.id == "mean":
-            if not counts.all():
-                raise Unfoldable("a mean has no members")
+        if word == "mean":
             total /= arrays.numbers(Cells(self._outer, counts)).symbol
         return replace(derived(total, dimension, *terms), indexed=False)
+
+    def _reduced(self, link: Link, term: Expr) -> Expr:
+        number = self._folder.arrays.link(link)
+        if sign := _SIGNS.get(self._node.function.id):
+            return sign * Greatest(number, sign * term)
+        return Total(number, term) if term != 0 else term

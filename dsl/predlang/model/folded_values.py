@@ -8,7 +8,7 @@ from sympy import Expr
 
 from predlang.loops import Cells, Loop, size_of
 from predlang.model.evaluate import evaluate
-from predlang.model.folding import Folding, Take, Total, Unfoldable
+from predlang.model.folding import Folding, Greatest, Take, Total, Unfoldable
 from predlang.model.model import Model
 from predlang.model.quantities import Definition, Quantity, State, Variable
 from predlang.model.values import Values
@@ -53,6 +53,9 @@ class FoldedValues(Values):
         if isinstance(part, Total | Take):
             source, loop, rows = folding.links[int(part.args[0])]
             inner = self.over(part.args[1], source)
+            if isinstance(part, Greatest):
+                np.maximum.at(most := np.full(size_of(loop), -np.inf), rows, inner)
+                return Cells(loop, most)
             is_taken = isinstance(part, Take)
             return Cells(loop, inner[rows] if is_taken else np.bincount(rows, inner, size_of(loop)))
         if part in folding.gathers:

@@ -8,7 +8,7 @@ It is a quick way to the plain run of a sound model, and no more. Anything else 
 and is then done with the model written out, which also words every error.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from sympy import Expr
 
-from predlang.loops import Cells, Loop, in_turn, innermost
+from predlang.loops import Cells, Loop, innermost
 from predlang.model.functions import Opaque, bottom_up
 from predlang.model.quantities import Quantity, Variable
 
@@ -29,6 +29,10 @@ class Unfoldable(Exception):
 
 class Total(Opaque):
     """Total(link, x): for each row of a loop, the sum of x over its rows in an inner loop."""
+
+
+class Greatest(Total):
+    """Greatest(link, x): as a Total, but the largest x. It is only for what is reported."""
 
 
 class Take(Opaque):
@@ -96,13 +100,12 @@ class Folding:
     def family_of(self, name: str) -> Family | None:
         return self.families.get(name.partition("[")[0])
 
-    def places(self, reported: Sequence[Quantity]) -> tuple[list[Expr], list[int]]:
-        """The arrays that hold these, and the place of each among all their rows."""
-        rows = [x.members[y.name] if (x := self.family_of(y.name)) else (y, 0) for y in reported]
-        arrays = {array.name: array.symbol for array, _ in rows}
-        places, _ = in_turn(map(self.loops.get, arrays.values()))
-        firsts = {name: int(x.at[0]) for name, x in zip(arrays, places, strict=True)}
-        return [*arrays.values()], [firsts[array.name] + row for array, row in rows]
+    def member(self, name: Expr) -> tuple[Expr, int]:
+        """The array that holds it, and its row there. Any other formula holds itself."""
+        if family := self.family_of(getattr(name, "name", "")):
+            array, row = family.members[name.name]
+            return array.symbol, row
+        return name, 0
 
 
 def may_coincide(one: Expr, other: Expr) -> bool:

@@ -101,6 +101,10 @@ class Model:
                 found += filter(is_wanted, item)
         return found
 
+    def member(self, name: Expr) -> tuple[Expr, int]:
+        """The symbol that the formulas have for one of `members`, and its row in that."""
+        return self.folding.member(name) if self.folding else (name, 0)
+
     @cached_property
     def usual_columns(self) -> list[Quantity]:
         outputs = self.members(lambda x: isinstance(x, Definition) and x.output)

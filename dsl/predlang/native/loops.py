@@ -7,10 +7,10 @@ import numpy as np
 from sympy import Expr
 
 from predlang.loops import Cells, Loop, in_turn, size_of
-from predlang.model.folding import Folding, Take
+from predlang.model.folding import Folding, Greatest, Take
 from predlang.model.functions import parts
 from predlang.native import jit
-from predlang.native.code import ONE, ZERO, Code, Place, Value
+from predlang.native.code import ONE, ZERO, Code, Place, Value, constant
 from predlang.native.emitter import Emitter, Of
 from predlang.native.kernels import ARGUMENTS, Kernel, Module
 from predlang.native.layout import Layout
@@ -56,11 +56,17 @@ class _Body(Code):
         return self.add(f"sext i32 {entry} to i64")
 
     def raise_by(self, array: str, at: Cells, value: Value) -> None:
-        """Several rows, or several results, may add to one cell."""
-        earlier = f"%earlier{len(self.lines)}"
-        place = self.address(array, at)
-        self.lines.append(f"{earlier} = load double, ptr {place}")
-        self.store(array, at, self.sum(earlier, value))
+        self.store(array, at, self.sum(self._present(array, at), value))
+
+    def raise_to(self, array: str, at: Cells, value: Value) -> None:
+        most = self.most(value, self._present(array, at))
+        self.store(array, at, self.unless_undefined(value, most))
+
+    def _present(self, array: str, at: Cells) -> Value:
+        """A cell read afresh, since other rows or results may have changed it."""
+        place, name = self.address(array, at), f"%present{len(self.lines)}"
+        self.lines.append(f"{name} = load double, ptr {place}")
+        return name
 
 
 class LoopModule(Module):
@@ -106,6 +112,20 @@ class LoopModule(Module):
                     (body.raise_by if is_added else body.store)("%out", cells, emit(expr))
                 writer.finish(body)
         return Kernel(self, writer.kernel(), width)
+
+    def picked(self, rows: Sequence[tuple[Expr, int]], formulas: Mapping[Expr, Expr]) -> Kernel:
+        """A kernel for single rows of formulas."""
+        writer, firsts = _Writer(self, formulas), {}
+        for expr in dict.fromkeys(expr for expr, _ in rows):
+            body = _Body(self.needs, loop := self._loop_of(expr))
+            body.store("%scratch", cells := writer.room(loop), writer.emitter(body).value(expr))
+            writer.finish(body)
+            firsts[expr] = int(cells.at[0])
+        body = _Body(self.needs, loop := Loop(len(rows)))
+        places = Cells(loop, np.array([firsts[expr] + row for expr, row in rows]))
+        body.store("%out", Cells(loop, np.arange(len(rows))), body.load("%scratch", places))
+        writer.finish(body)
+        return Kernel(self, writer.kernel(), len(rows))
 
     def actions(
         self, assignments: Sequence[tuple[Expr, Expr]], formulas: Mapping[Expr, Expr], flag: Expr
@@ -163,6 +183,12 @@ class _Writer:
             value = of(emitter.rates if is_rate else emitter)(inner)
             if is_taken:
                 body.store("%scratch", cells, value)
+            elif isinstance(expr, Greatest):
+                (clearing := _Body(self._module.needs, loop)).store(
+                    "%scratch", cells, constant(-np.inf)
+                )
+                self.finish(clearing)
+                body.raise_to("%scratch", Cells(source, cells.at[rows]), value)
             elif value != ZERO:
                 body.raise_by("%scratch", Cells(source, cells.at[rows]), value)
             self.finish(body)

@@ -9,6 +9,7 @@ from predlang.analyses.wording import moment, situation, value_of
 from predlang.diagnostics import CalculationError, Diagnostic, Span
 from predlang.engines.ode import workspace as ws
 from predlang.engines.ode.workspace import Status, Workspace
+from predlang.model.folding import Unfoldable
 from predlang.model.functions import parts, rate_of
 from predlang.model.processes import Equation, Flow, Process, RandomEvent
 from predlang.model.quantities import State
@@ -21,6 +22,8 @@ class Findings:
     def __init__(self, program: OdeProgram, w: Workspace) -> None:
         self._program, self._w, self._model = program, w, program.model
         self._run, self._y = w.run, w.vectors[ws.Y]
+        if self._model.folding and w.run.status > Status.FINISHED:
+            raise Unfoldable("its run has failed")
         self._when = moment(self._model, self._run.t)
 
     def notes(self) -> list[Diagnostic]:

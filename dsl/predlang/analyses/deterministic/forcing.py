@@ -24,12 +24,13 @@ _OFFSETS = np.geomspace(1e-6, HORIZON / 1000, 400)
 class Clockwork:
     def __init__(self, program: OdeProgram) -> None:
         self._program = program
-        self._thresholds = [
-            at
-            for at, switch in enumerate(program.switches)
+        timed = [
+            (at, switch.argument)
+            for at, switch in zip(program.placing.switches, program.switches, strict=True)
             if switch.kind in ("sign", "table") and self._follows_time(switch.argument, *_WAVES)
         ]
-        arguments = [program.switches[at].argument for at in self._thresholds]
+        self._thresholds = [place for at, _ in timed for place in np.atleast_1d(at).tolist()]
+        arguments = [argument for _, argument in timed]
         self._arguments = program.kernel(arguments) if arguments else None
         pulses = [x.width for x in program.peaks if self._follows_time(x.width, *_WAVES)]
         self._pulses = program.kernel(pulses) if pulses else None

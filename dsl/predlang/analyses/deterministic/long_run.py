@@ -1,14 +1,16 @@
 """`steady` in the deterministic view."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import sympy
 
 from predlang.analyses.deterministic.faults import Findings
 from predlang.analyses.deterministic.forcing import Clockwork
-from predlang.analyses.deterministic.outset import Outset
+from predlang.analyses.deterministic.outset import Outset, shared_out
 from predlang.analyses.deterministic.solver import OdeSimulator
 from predlang.analyses.phases import Phases
 from predlang.analyses.request import Conditions, Request
@@ -22,8 +24,10 @@ from predlang.engines.ode.solve import Solution
 from predlang.engines.ode.trace import Trace
 from predlang.engines.ode.workspace import TINY, Run, Status
 from predlang.engines.roots import Floats
+from predlang.model.folding import Greatest, Unfoldable
 from predlang.model.functions import TIME
 from predlang.model.model import Model
+from predlang.model.quantities import State
 from predlang.model.values import Values
 from predlang.native.translator import Records
 from predlang.views.deterministic import counts_in_use
@@ -39,15 +43,23 @@ class LongRun(OdeSimulator):
 
     def __init__(self, model: Model, request: Request, conditions: Conditions) -> None:
         self._reported, self._phases = request.reported(model), Phases(model, conditions)
+        self._states = model.members(lambda x: isinstance(x, State))
+        uses = functools.cache(lambda array: set(model.parts(array)))
         counts = counts_in_use(model).keys()
-        self._counts = [not counts.isdisjoint(model.parts(x.symbol)) for x in self._reported]
-        self._columns = [state.symbol for state in model.states] + [
+        self._counts = [
+            not counts.isdisjoint(uses(model.member(x.symbol)[0])) for x in self._reported
+        ]
+        self._columns = [state.symbol for state in self._states] + [
             sympy.nan if counts else x.symbol
             for x, counts in zip(self._reported, self._counts, strict=True)
         ]
         clocks = {TIME, *(window.symbol for window in model.windows)}
-        self._is_timed = np.array([not clocks.isdisjoint(model.parts(x)) for x in self._columns])
+        arrays = [model.member(x)[0] for x in self._columns]
+        if any(isinstance(x, Greatest) for array in {*arrays} for x in uses(array)):
+            raise Unfoldable("the mean of a `min` or `max` needs its corners")
+        self._is_timed = np.array([not clocks.isdisjoint(uses(x)) for x in arrays])
         super().__init__(model, request, self._columns, watches_report=True)
+        self._places = {state.name: at for at, state in enumerate(self._states)}
         self._clockwork = Clockwork(self._program)
 
     def solve(self, values: Values, context: Context) -> Table:
@@ -60,6 +72,9 @@ class LongRun(OdeSimulator):
             readings = self._readings(regime, solution, forcing, phases)
             length = _length(regime, forcing)
             multipliers = self._multipliers(problem, solution, length, forcing)
+        outcome = Records(Run, solution.outcome.array)
+        is_defined = bool(np.isfinite(readings[0][:, ~np.array(self._counts)]).all())
+        self._vouch_for(outcome, is_defined or regime.name == "diverges")
         columns, rows = [*self._value_columns(readings)], len(phases) or 1
         names, unit = [column.name for column in columns], self._model.clock.unit
         leading = np.full(rows, np.abs(multipliers).max() if len(multipliers) else np.nan)
@@ -71,8 +86,7 @@ class LongRun(OdeSimulator):
         ]
         table = Table(
             columns,
-            self._info(Records(Run, solution.outcome.array))
-            | {"followed_until": float(solution.run.t)},
+            self._info(outcome) | {"followed_until": float(solution.run.t)},
             [*notes, *self._notes(regime, solution, readings[0])],
         )
         if len(multipliers):
@@ -86,14 +100,14 @@ class LongRun(OdeSimulator):
     ) -> tuple[Solution, Regime]:
         def restart(states: Floats) -> Solution:
             program, start = self._program, forcing.quiet_after
-            y = np.clip(program.spread(states[None])[0], problem["low"], problem["high"])
-            outset = Outset(dict(zip(program.ode.variables, y, strict=True)))
+            variables = shared_out(program.ode, lambda x: self._start_of(x, states, values))
+            outset = Outset(variables)
             fresh = program.problem(values, outset, start, start + HORIZON)
             return Solution(fresh.set(**self._tolerances, forgets=False), context.cancelled)
 
         for forgets in (True, False):  # a lag may suddenly reach further back than any before it
             solution = Solution(problem.set(forgets=forgets), context.cancelled)
-            watcher = Watcher(solution, len(self._model.states), forcing, restart)
+            watcher = Watcher(solution, len(self._states), forcing, restart)
             regime = watcher.regime(problem.system.width)
             if solution.run.status != Status.FORGOTTEN:
                 break
@@ -104,6 +118,14 @@ class LongRun(OdeSimulator):
             return solution, Regime("diverges")
         findings.raise_any_fault()
         return solution, Regime("equilibrium")  # it has stopped
+
+    def _start_of(self, state: State, sizes: Floats, values: Values) -> Any:
+        """From a size for each member of each state, which is kept within its range."""
+        folding, name, rows = self._model.folding, state.name, 0
+        if folding and state.symbol in folding.gathers:
+            name, (_, rows) = folding.gathers[state.symbol]  # type: ignore[assignment]
+            name = folding.families[name].names[0] if name in folding.families else name
+        return np.clip(sizes[self._places[name] + rows], values(state.low), values(state.high))
 
     def _readings(
         self, regime: Regime, solution: Solution, forcing: Forcing, phases: list[float]
@@ -118,7 +140,7 @@ class LongRun(OdeSimulator):
         if regime.vanished is not None:
             gone = {self._columns[at] for at in np.flatnonzero(regime.vanished)}
             found[..., [x in gone for x in self._columns]] = 0
-        return found[..., len(self._model.states) :] + 0.0  # the sum turns -0 into 0
+        return found[..., len(self._states) :] + 0.0  # the sum turns -0 into 0
 
     def _read_trace(
         self, found: Floats, regime: Regime, trace: Trace, forcing: Forcing, phases: list[float]
@@ -163,7 +185,7 @@ class LongRun(OdeSimulator):
             )
             yield Diagnostic("W601", message)
         if regime.underflow is not None:
-            state = self._program.ode.owner(self._program.ode.variables[regime.underflow])
+            state = self._program.placing.owner_at(regime.underflow)
             message = (
                 f"a trough of `{state.name if state else 'a count'}` falls below {TINY:g}, the"
                 " least that the computer's numbers hold, so the long run cannot be followed"

@@ -13,7 +13,7 @@ from predlang.engines.ode.jacobian import MOST_ENTRIES
 from predlang.engines.roots import Floats
 from predlang.loops import Cells, Loop, in_turn, innermost, size_of
 from predlang.model.folding import Folding, Take, Total
-from predlang.model.functions import bottom_up, symbol
+from predlang.model.functions import bottom_up
 from predlang.model.quantities import State
 from predlang.native.emitter import Emitter, Of
 from predlang.native.kernels import Kernel, Module
@@ -106,6 +106,10 @@ class LoopPlacing(Placing):
         stored = [(x, y.moved(at, factor=2)) for peak, y in pairs for at, x in enumerate(peak)]
         return module.scattered([], stored, 2 * count, self._board.formulas)
 
+    def report(self, module: Module, rows: Sequence[tuple[Expr, int]]) -> Kernel:
+        assert isinstance(module, LoopModule)
+        return module.picked(rows, self._board.formulas_with_corners)
+
     def spread(self, values: Sequence[Any]) -> Floats:
         found = np.zeros(self.size)
         for name, value in zip(self._ode.variables, values, strict=True):
@@ -154,13 +158,22 @@ class LoopPlacing(Placing):
             return None
         return [x.tolist() for x in np.split(whole.tocsr().indices, whole.tocsr().indptr[1:-1])]
 
+    def owner_at(self, place: int) -> State | None:
+        name, row = next(
+            (x, int(np.argmax(at == place))) for x, at in self.variables.items() if place in at
+        )
+        owner, folding = self._ode.owner(name), self._folding
+        if not owner or owner.symbol not in folding.gathers:
+            return owner
+        family, members = folding.gathers[owner.symbol]
+        names = folding.families[family].names if family in folding.families else [family]
+        return replace(owner, name=names[members.at[row]])
+
     def state_at(self, place: int) -> State | None:
-        name, first = max((x for x in self._firsts.items() if x[1] <= place), key=lambda x: x[1])
-        if family := self._folding.families.get(name):
-            array, _ = family.members[member := family.names[place - first]]
-            return replace(array, name=member) if isinstance(array, State) else None
-        state = self._ode.owner(symbol(name))
-        return state if state and state.name == name else None
+        is_substage = any(
+            place in self.variables[y] for x in self._ode.erlangs.values() for y in x.members
+        )
+        return None if is_substage else self.owner_at(place)
 
 
 def _whole(loop: Loop | None) -> Cells:

@@ -1,10 +1,13 @@
 """Where a deterministic run starts, with the ages of those in each stage."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from sympy import Expr
 
 from predlang.engines.ode.prehistory import Founders
+from predlang.model.quantities import State
 from predlang.model.values import Values
 from predlang.views.deterministic import Ode
 
@@ -16,10 +19,15 @@ class Outset:
 
 
 def declared_start(ode: Ode, values: Values) -> dict[Expr, float]:
+    return shared_out(ode, values.start)
+
+
+def shared_out(ode: Ode, size_of: Callable[[State], Any]) -> dict[Expr, float]:
+    """Substages share their stage evenly."""
     start: dict[Expr, float] = {}
     for state in ode.model.states:
         members = (
             ode.erlangs[state.symbol].members if state.symbol in ode.erlangs else [state.symbol]
         )
-        start |= dict.fromkeys(members, values.start(state) / len(members))
+        start |= dict.fromkeys(members, size_of(state) / len(members))
     return start

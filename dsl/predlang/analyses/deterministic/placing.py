@@ -54,6 +54,10 @@ class Placing:
     def peaks(self, module: Module, peaks: Sequence[Peak]) -> Kernel:
         return module.formulas(flattened(peaks), self._board.formulas)
 
+    def report(self, module: Module, rows: Sequence[tuple[Expr, int]]) -> Kernel:
+        """For formulas, each with the row of it that is wanted."""
+        return module.formulas([expr for expr, _ in rows], self._board.formulas_with_corners)
+
     def spread(self, values: Sequence[Any]) -> Floats:
         """From a value for each symbol among the variables."""
         return np.array(values, float)
@@ -62,6 +66,10 @@ class Placing:
         """The places that each slope depends on, or None if they are too many to list."""
         places, through = self.variables, self._board.formulas.get
         return [[places[x] for x in parts(y, through=through) if x in places] for y in slopes]
+
+    def owner_at(self, place: int) -> State | None:
+        """The state that a variable is, or keeps the ages of."""
+        return self._ode.owner(self._ode.variables[place])
 
     def state_at(self, place: int) -> State | None:
         """None for a count, or for what only keeps the ages of a state."""

@@ -54,7 +54,9 @@ class OdeProgram:
         self.ode, model = ode, ode.model
         self.model, self.rules = ode.model, [*rules(ode)]
         self._delays = delays = Delays(ode, keeps_histories)
-        slopes, report = ([*map(delays.resolved, x)] for x in (ode.derivatives, reported))
+        rows = [*map(model.member, reported)]
+        slopes = [*map(delays.resolved, ode.derivatives)]
+        report = {x: delays.resolved(x) for x in dict.fromkeys(expr for expr, _ in rows)}
         guards = [delays.resolved(x.event.guard) for x in ode.interruptions]
         actions = [
             [(name, delays.resolved(x)) for name, x in one.assignments] for one in ode.interruptions
@@ -67,14 +69,16 @@ class OdeProgram:
         conditions = [board.truth(guard, jumps=False) for guard in guards]
         self._extend_board(board)
         board.growing = watches_report
-        report = [*map(board.smooth, report)]
+        report = {name: board.smooth(x) for name, x in report.items()}
 
         self.switches, self.placing = board.switches, _placing(ode, board)
         placing, watched = self.placing, [x.argument for x in self.switches]
         self.layout, self._position = placing.layout, placing.variables
         module, records = placing.module(), self._switch_records()
         may_slide = any(records.array["jumps"] & (records.array["kind"] < ws.GATE))
-        self.peaks = self._peaks([*self._slopes, *signals, *watched, *(report * watches_report)])
+        self.peaks = self._peaks(
+            [*self._slopes, *signals, *watched, *([*report.values()] * watches_report)]
+        )
         self.kernels = {
             "peaks": placing.peaks(module, self.peaks),
             "slopes": placing.kernel(module, self._slopes),
@@ -83,7 +87,7 @@ class OdeProgram:
             "magnitudes": placing.kernel(module, self._slopes, watched, signals, Magnitude),
             "tangents": placing.kernel(module, arguments=watched * may_slide, of=Tangent),
             "conditions": module.formulas(conditions, board.formulas),
-            "report": module.formulas(report, board.formulas_with_corners),
+            "report": placing.report(module, [(report[x], row) for x, row in rows]),
         }
         self._durations = module.formulas(
             [delays.before_start(x.duration, TIME) for x in ode.cohorts], {}
@@ -217,13 +221,6 @@ class OdeProgram:
         held = [at for at, owner in enumerate(self.owners) if owner is not None]
         return np.bincount(np.array([self.owners[at] for at in held], int), y[held])
 
-    def spread(self, states: Any) -> Any:
-        """The variables for each row of states, which substages share evenly."""
-        held = [at for at, owner in enumerate(self.owners) if owner is not None]
-        owners, y = [self.owners[at] for at in held], np.zeros((len(states), len(self.owners)))
-        y[:, held] = states[:, owners] / np.bincount(np.array(owners, int))[owners]
-        return y
-
     def problem(self, values: Values, outset: Outset, start: float, end: float) -> Problem:
         system, stages, inputs = self.system, self._stages, self.layout.filled(values)
         spread = self.placing.spread
@@ -249,4 +246,4 @@ class OdeProgram:
     def kernel(self, expressions: Sequence[Expr]) -> Kernel:
         """For any of the model's expressions, free of switches."""
         resolved = [self._delays.known(expr) for expr in expressions]
-        return Module(self.ode.variables, self.layout).formulas(resolved, self.formulas)
+        return self.placing.module().formulas(resolved, self.formulas)

@@ -14,6 +14,7 @@ from predlang.diagnostics import Diagnostic, fault
 from predlang.engines.ode.lanes import FINEST
 from predlang.engines.ode.problem import Problem
 from predlang.engines.ode.workspace import Run
+from predlang.model.folding import Unfoldable
 from predlang.model.model import Model
 from predlang.model.values import Values
 from predlang.native.translator import Records
@@ -61,6 +62,11 @@ class OdeSimulator(Simulator):
                     f"{self._factor:g} times the equilibrium is outside the range of `{state.name}`"
                 )
                 raise fault("E209", message, state.span, "take a factor nearer to 1")
+
+    def _vouch_for(self, runs: Records[Run], is_finite: bool) -> None:
+        """Only written out has a model one switch for each threshold, and 0 times 1/0 as 0."""
+        if self._model.folding and (runs.array["slid"].any() or not is_finite):
+            raise Unfoldable("its run slides along a threshold, or has a value that is not finite")
 
     def _info(self, runs: Records[Run]) -> dict[str, Any]:
         """What the runs share stands once; the rest is a list with an entry for each."""

@@ -16,7 +16,8 @@ _SEGMENTS, _MOST_VARIABLES = 12, 100
 def stepper_for(program: OdeProgram, problem: Problem, period: float | None, at: float) -> Stepper:
     """Its runs are pieces of a longer one, so no event fires just because one starts."""
     ode = program.ode
-    moving = [place for place, name in enumerate(ode.variables) if ode.owner(name)]
+    is_owned = program.placing.spread([bool(ode.owner(name)) for name in ode.variables])
+    moving = np.flatnonzero(is_owned).tolist()
     return Stepper(problem.with_events(armed=False).set(rtol=RTOL, atol=0), moving, period, at)
 
 

@@ -18,7 +18,6 @@ from predlang.diagnostics import Diagnostic, PredError
 from predlang.engines.ode.solve import Runs, solve
 from predlang.engines.ode.workspace import Status, Workspace
 from predlang.engines.roots import Floats
-from predlang.model.folding import Unfoldable
 from predlang.model.model import Model
 from predlang.model.processes import Event, Stop
 from predlang.model.values import Values
@@ -34,12 +33,7 @@ class Trajectory(OdeSimulator):
         self._reported, self._is_final = request.reported(model), timing.final
         can_stop = any(isinstance(x, Stop) for event in model.each(Event) for x in event.actions)
         timetable = Timetable(model, timing, can_stop, len(self._reported))
-        self._places: list[int] | slice = slice(None)  # of the columns, among what is reported
-        if model.folding:
-            reported, self._places = model.folding.places(self._reported)
-        else:
-            reported = [x.symbol for x in self._reported]
-        super().__init__(model, request, reported, watches_report=False)
+        super().__init__(model, request, [x.symbol for x in self._reported], watches_report=False)
         pose = partial(self._problem, fewest_steps=_FEWEST_STEPS)
         self.launcher = Launcher(self._program, timetable, pose, self._factor is None)
         self._launched = lru_cache(maxsize=1)(self.launcher.one)
@@ -111,8 +105,6 @@ class Trajectory(OdeSimulator):
             remarks[at] = earlier if isinstance(earlier, PredError) else earlier + notes
 
         def remark(w: Workspace) -> None:
-            if self._model.folding and w.run.status != Status.FINISHED:
-                raise Unfoldable("its run has failed")
             findings = Findings(self._program, w)
             try:
                 findings.raise_any_fault()
@@ -121,10 +113,7 @@ class Trajectory(OdeSimulator):
                 remarks[int(launch.points[w.run.number])] = problem
 
         runs = solve(launch.problem, *readings, context.cancelled, remark)
-        if self._model.folding and (
-            runs.outcomes.array["slid"].any() or not np.isfinite(runs.rows).all()
-        ):
-            raise Unfoldable("its run needs a closer look")
+        self._vouch_for(runs.outcomes, bool(np.isfinite(runs.rows).all()))
         if (is_undefined := np.isnan(runs.rows)).any():
             rows = np.flatnonzero(is_undefined.any(axis=1))
             for run in np.unique(np.searchsorted(readings.edges, rows, "right") - 1):
@@ -143,7 +132,7 @@ class Trajectory(OdeSimulator):
         self, runs: Runs, readings: Readings, first: int, end: int, notes: list[Diagnostic]
     ) -> Table:
         rows = slice(readings.edges[first], readings.edges[end])
-        read_at, reports = runs.rows[rows, 0], runs.rows[rows, 1:].T[self._places]
+        read_at, *reports = runs.rows[rows].T
         times = time_column(self._model, read_at if self._is_final else readings.times[rows])
         info = self._info(runs.outcomes.part(first, end))
         return Table([times, *map(column_for, self._reported, reports)], info, [*notes])

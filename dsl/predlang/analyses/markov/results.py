@@ -54,10 +54,12 @@ def info(program: MarkovProgram, solution: Solution) -> dict[str, Any]:
     found: dict[str, Any] = {
         "view": "markov",
         "method": "exact chain",
+        "reason": "every state is a whole number or a mode",
         "states": len(space.roster.rows),
     }
     if mesh := getattr(space, "mesh", None):
         found |= {"method": "discontinuous Galerkin", "cells": len(mesh.widths)}
+        found["reason"] = "a state takes continuous values"
     found |= {"rtol": solution.rtol, "lost_mass": float(answer.lost.sum())}
     if mesh or answer.error:
         found["error_estimate"] = answer.error

@@ -131,6 +131,15 @@ class PathProgram(OdeProgram):
         cells = tables.BURST_TIME, tables.BURST_EVENTS
         return Burst(jumps, self.ode.variables, ranges, formulas, self.layout, cells)
 
+    @property
+    def way(self) -> tuple[str, str]:
+        """The solver that makes the events, and why."""
+        if self._burst:
+            return "own event loop", "the model has few processes, which only give new values"
+        if self.drifts:
+            return "general solver", "states or rates move between the events"
+        return "general solver", "the model has many processes, or stages, draws or triggers"
+
     def design(
         self, values: Values, outset: Outset, end: float, seed: int, rtol: float, jitter: float = 0
     ) -> Design:

@@ -126,6 +126,7 @@ class PathSolver(Simulator):
         return {
             "view": "stochastic",
             "method": "exact simulation" + (", with DOP853 between events" if drifts else ""),
+            **dict(zip(("solver", "reason"), self.program.way, strict=True)),
             **({"rtol": self.rtol} if drifts else {}),
             "seed": self.seed,
             "replicates": self.replicates,
