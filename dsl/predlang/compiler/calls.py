@@ -290,11 +290,9 @@ class Calls(Expressions):
 
     def included(self, node: n.Reduction) -> list[Term]:
         """The term for the indices that are bound, unless its condition leaves it out."""
-        only = (
-            self.context.settled(self.condition(node.condition).expr)
-            if node.condition
-            else sympy.true
-        )
+        only = self.condition(node.condition).expr if node.condition else sympy.true
+        if node.function.id == "sum":
+            only = self.context.settled(only)
         if only is sympy.false:
             return []
         if only is not sympy.true and node.function.id != "sum" and node.condition:

@@ -15,8 +15,9 @@ from sympy import Expr
 
 from predlang.compiler import declarations
 from predlang.compiler.arrays import Arrays
-from predlang.compiler.bundles import Members, Split, in_kinds, numbered, require_alike
+from predlang.compiler.bundles import Split, in_kinds, numbered, require_alike
 from predlang.compiler.compose import Composition
+from predlang.compiler.families import FEWEST_MEMBERS, Chosen, Elements, folded, loop_of, rows_of
 from predlang.compiler.files import Files
 from predlang.compiler.names import Element, Key, Member, Spot
 from predlang.compiler.reader import Reader
@@ -25,26 +26,16 @@ from predlang.compiler.sums import summed
 from predlang.compiler.terms import Term
 from predlang.compiler.units import Units
 from predlang.diagnostics import Span
-from predlang.loops import Cells, Loop, innermost
+from predlang.loops import Cells, Loop
 from predlang.model import processes as p
 from predlang.model.folded_values import FoldedValues
-from predlang.model.folding import Family, Folding, Link, Take, Total, Unfoldable
+from predlang.model.folding import Folding, Link, Take, Total, Unfoldable
 from predlang.model.functions import count_of, parts, substituted
 from predlang.model.quantities import Definition, Quantity, State, Variable
 from predlang.syntax import nodes as n
 from predlang.syntax import statements as s
 
 T = TypeVar("T")
-
-FEWEST_MEMBERS = 12  # a name with fewer is written out
-_VALUES = (s.Param, s.State, s.Stage, s.Definition, s.Population)
-_PROCESSES = (s.Derivative, s.Clearing, s.Flow)
-
-
-class _Chosen(Element):
-    """Some members of a name that is folded, as a formula refers to them."""
-
-    members: Cells
 
 
 class Folder(Resolver):
@@ -55,9 +46,7 @@ class Folder(Resolver):
         self.arrays = Arrays()
         self.folding = self.arrays.folding
         self.shape = self._values = FoldedValues(self.quantities.__getitem__, self.folding)
-        self._listed = functools.cache(self._list)
-        self._statements = functools.cache(self._numbered_statements)
-        self._bundles: dict[tuple[str, str, Key], Element] = {}
+        self._folded = functools.cache(functools.partial(folded, self.names, self.arrays))
         self._states: dict[Expr, Callable[[], State]] = {}  # their ranges are read last
 
     # What the reader asks
@@ -89,11 +78,10 @@ class Folder(Resolver):
         if others or array not in self._states or call.has(Take, Total):
             return call
         name, members = self.folding.gathers[array]
-        count = len(elements := self._listed("value", name)[0])
-        is_even = not (
-            self._statements("value", name).any() or str in map(type, elements[0].spot.key)
-        )
-        if 2 * count > len(members.at) or not is_even:
+        if not (family := self._folded("value", name)):
+            return call
+        count, has_words = len(family.listed), str in map(type, family.listed[0].spot.key)
+        if 2 * count > len(members.at) or has_words or family.statements.any():
             return call
         whole = Cells(self.arrays.loop(count), np.arange(count))
         link = self.arrays.link(Link(whole.loop, members.loop, members.at))
@@ -102,127 +90,85 @@ class Folder(Resolver):
     def over(self, spots: Sequence[Spot], read: Callable[[Spot], T]) -> list[T]:
         if len(spots) < FEWEST_MEMBERS:
             return super().over(spots, read)
-        return self._in_kinds(
-            len(spots), lambda loop, rows: read(self.arrays.spot([spots[x] for x in rows], loop))
+        return in_kinds(
+            len(spots),
+            lambda rows: self.arrays.loop(len(rows)),
+            lambda loop, rows: read(self.arrays.spot([spots[x] for x in rows], loop)),
         )
 
     def summed(self, reader: Reader, node: n.Reduction) -> Term | None:
         return summed(self, reader, node, FEWEST_MEMBERS)
 
     def element(self, space: str, name: str, key: Key, span: Span) -> Element:
-        loop = innermost(*(x.cells.loop for x in key if isinstance(x, Members)))
-        elements, places = self._listed(space, name)
-        if not (loop or places):
+        loop = loop_of(key)
+        if not (family := self._folded(space, name)):
+            if loop:
+                raise Split(loop, numbered(rows_of(key)))
             return super().element(space, name, key, span)
-        columns = [x.cells.within(loop).tolist() if isinstance(x, Members) else None for x in key]
-        size = loop.size if loop else 1
-        keys = zip(*(x or [y] * size for x, y in zip(columns, key, strict=True)), strict=True)
-        if not places:
-            raise Split(loop, numbered(keys))
-        try:
-            members = np.array([places[x] for x in (keys if key else [()])], np.int64)
-        except KeyError:
-            raise Unfoldable(f"`{name}` lacks a member") from None
-        require_alike(loop, self._statements(space, name)[members])
-        first = elements[members[0]]
+        members = Cells(loop, family.at(rows_of(key)))
+        require_alike(loop, family.statements[members.at])
         if space != "value":
-            return self._bundle(space, name, Cells(loop, members)) if loop else first
-        chosen = _Chosen(first.statement, Spot(key, {}, ()))
-        chosen.members = Cells(loop, members)
-        return chosen
+            return family.bundle(members)
+        statement = family.listed[members.at[0]].statement
+        return Chosen(statement, Spot(key, {}, ()), among=family, members=members)
 
     def term_of(self, element: Element, used_at: Span) -> Term:
-        if not isinstance(element, _Chosen):
+        if not isinstance(element, Chosen):
             return super().term_of(element, used_at)
-        name, members = element.statement.name, element.members
+        family, members = element.among, element.members
         if isinstance(element.statement, s.Param):
-            term = self.once(("family", name), name, used_at, lambda: self._params(name))
-            array = self.arrays.gather(name, members)
-            self.quantities[array.name] = self.folding.families[name].declared[0][1]
+            term, array = self._params(family, used_at), self.arrays.gather(family.name, members)
+            self.quantities[array.name] = self.folding.families[family.name].declared[0][1]
             return replace(term, expr=array)
         if isinstance(element.statement, s.State | s.Stage):
-            return Reader(self, {}).named(self._state(name, members), element.statement.unit)
-        return self._definition(name, members, used_at)
+            return Reader(self, {}).named(self._state(family.name, members), element.statement.unit)
+        return self._definition(family, members, used_at)
 
     def tally_of(self, kind: str, element: Element, used_at: Span) -> Term:
         term = super().tally_of(kind, element, used_at)
-        self.folding.loops[term.expr] = self._loop_of(element)
+        self.folding.loops[term.expr] = loop_of(element.spot.key)
         return term
-
-    # Members and their bundles
-
-    def _list(self, space: str, name: str) -> tuple[list[Element], dict[Key, int]]:
-        """The elements and, if they are folded, the place of each."""
-        elements = self.names.elements(space, name)
-        is_plain = all(
-            isinstance(x, _VALUES + _PROCESSES) for x in self.names.statements(space, name)
-        )
-        if len(elements) < FEWEST_MEMBERS or not is_plain:
-            return [*elements.values()], {}
-        if space == "value":
-            self.folding.families[name] = Family([x.name for x in elements.values()])
-        return [*elements.values()], dict(zip(elements, range(len(elements)), strict=True))
-
-    def _numbered_statements(self, space: str, name: str) -> np.ndarray:
-        return numbered(id(x.statement) for x in self._listed(space, name)[0])
-
-    def _bundle(self, space: str, name: str, members: Cells) -> Element:
-        elements = self._listed(space, name)[0]
-        if (members.at == members.at[0]).all():
-            self.arrays.count()
-            return elements[members.at[0]]
-        assert members.loop
-        bundle = self.arrays.bundle([elements[x] for x in members.at.tolist()], members.loop)
-        return self._bundles.setdefault((space, name, bundle.spot.key), bundle)
-
-    def _loop_of(self, element: Element) -> Loop | None:
-        return innermost(*(x.cells.loop for x in element.spot.key if isinstance(x, Members)))
-
-    def _in_kinds(self, count: int, read: Callable[[Loop, np.ndarray], T]) -> list[T]:
-        return in_kinds(count, lambda rows: self.arrays.loop(len(rows)), read)
-
-    def _each(self, space: str, name: str, read: Callable[[Element], T]) -> list[tuple[Cells, T]]:
-        def one(loop: Loop, rows: np.ndarray) -> tuple[Cells, T]:
-            members = Cells(loop if len(rows) > 1 else None, rows)
-            return members, read(self._bundle(space, name, members))
-
-        return self._in_kinds(len(self._listed(space, name)[0]), one)
 
     # Values
 
-    def _params(self, name: str) -> Term:
+    def _params(self, elements: Elements, used_at: Span) -> Term:
         """A term that any member could be."""
-        found = self._each("value", name, lambda x: declarations.param(self, x, x.statement))  # type: ignore[arg-type]
-        terms = {replace(term, expr=sympy.nan) for _, (_, term) in found}
-        declared = [(members, x) for members, (x, _) in found if isinstance(x, Variable)]
-        if len(terms) > 1 or len(declared) < len(found):
-            raise Unfoldable(f"the members of `{name}` differ in kind")
-        family = self.folding.families[name]
-        family.declared = declared
-        for members, param in declared:
-            array = replace(param, name=self.arrays.gather(name, members).name)
-            family.arrays.append((members, array))
-        return terms.pop()
 
-    def _definition(self, name: str, members: Cells, used_at: Span) -> Term:
+        def declared(bundle: Element) -> declarations.Declared:
+            assert isinstance(bundle.statement, s.Param)
+            return declarations.param(self, bundle, bundle.statement)
+
+        def build() -> Term:
+            found, family = elements.each(declared), self.folding.families[name]
+            terms = {replace(term, expr=sympy.nan) for _, (_, term) in found}
+            family.declared = [(members, x) for members, (x, _) in found if isinstance(x, Variable)]
+            if len(terms) > 1 or len(family.declared) < len(found):
+                raise Unfoldable(f"the members of `{name}` differ in kind")
+            for members, param in family.declared:
+                array = replace(param, name=self.arrays.gather(name, members).name)
+                family.arrays.append((members, array))
+            return terms.pop()
+
+        return self.once(elements, name := elements.name, used_at, build)
+
+    def _definition(self, family: Elements, members: Cells, used_at: Span) -> Term:
         """It is worked out once for each member, however often that is referred to."""
         distinct, rows = np.unique(members.at, return_inverse=True)
         source = self.arrays.loop(len(distinct)) if len(distinct) > 1 else None
         try:
-            term = self._defined(self._bundle("value", name, Cells(source, distinct)), used_at)
+            term = self._defined(family.bundle(Cells(source, distinct)), used_at)
         except Split as split:
             raise Split(members.loop, split.kinds[rows]) from None
         if source is None or (source is members.loop and (distinct == members.at).all()):
             return term
-        return replace(
-            term, expr=Take(self.arrays.link(Link(source, members.loop, rows)), term.expr)
-        )
+        link = self.arrays.link(Link(source, members.loop, rows))
+        return replace(term, expr=Take(link, term.expr))
 
     def _defined(self, bundle: Element, used_at: Span) -> Term:
         if bundle.settings:
             raise Unfoldable(f"`{bundle.name}` cannot be set")
         term = super().term_of(bundle, used_at)
-        self.folding.loops[term.expr] = self._loop_of(bundle)
+        self.folding.loops[term.expr] = loop_of(bundle.spot.key)
         return term
 
     def _state(self, name: str, members: Cells) -> Expr:
@@ -233,69 +179,61 @@ class Folder(Resolver):
     def _array(self, array: Expr, is_staged: bool = False) -> State:
         """Its start is among the values of its family."""
         name, members = self.folding.gathers[array]
-        if name not in self.folding.families:
+        if not (family := self._folded("value", name) if name in self.folding.families else None):
             state = self.quantities[name]
             assert isinstance(state, State)
             return replace(state, name=array.name, value=array, stage=None)
-        elements, first = self._listed("value", name)[0], self.folding.families[name].declared[0][1]
-        spots = [elements[x].spot for x in members.at.tolist()]
+        elements = [family.listed[x] for x in members.at.tolist()]
+        spots = [x.spot for x in elements]
         spot = self.arrays.spot(spots, members.loop) if members.loop else spots[0]
-        bundle = Element(elements[members.at[0]].statement, spot)
+        traits = declarations.traits(self, Element(elements[0].statement, spot), is_staged)
+        first = self.folding.families[name].declared[0][1]
         assert isinstance(first, State)
-        traits = declarations.traits(self, bundle, is_staged)
         return replace(first, **traits | {"name": array.name, "value": array})
 
-    def _states_of(self, name: str) -> None:
-        family = self.folding.families[name]
-        family.declared = self._each(
-            "value",
-            name,
-            lambda x: declarations.state(self, x, x.statement),  # type: ignore[arg-type]
-        )
-        elements = self._listed("value", name)[0]
-        if isinstance(elements[0].statement, s.Stage) and self._statements("value", name).any():
+    def _declare_states(self, elements: Elements) -> None:
+        name, family = elements.name, self.folding.families[elements.name]
+        if isinstance(elements.listed[0].statement, s.Stage) and elements.statements.any():
             raise Unfoldable(f"the members of `{name}` are declared apart")
 
-        def whole(loop: Loop, rows: np.ndarray) -> tuple[Cells, State]:
-            require_alike(loop, self._statements("value", name)[rows])
-            members = Cells(loop if len(rows) > 1 else None, rows)
+        def declared(bundle: Element) -> Variable:
+            assert isinstance(bundle.statement, s.Variable)
+            return declarations.state(self, bundle, bundle.statement)
+
+        def whole(members: Cells) -> Quantity:
+            require_alike(members.loop, elements.statements[members.at])
             state = self._array(self.arrays.gather(name, members), is_staged=True)
             self._states[self._state(name, members)] = lambda: state
-            return members, state
+            return state
 
-        family.arrays += self._in_kinds(len(elements), whole)
+        family.declared = elements.each(declared)
+        family.arrays = elements.in_kinds(whole)
 
     # The passes
 
-    def all_quantities(self) -> list[Quantity]:
-        found: list[Quantity] = []
-        for _, name in self.names_in("value"):
-            if not self._listed("value", name)[1]:
-                found += (own := self.quantities_of(name))
-                self.folding.listed += own
-                continue
-            family, statement = (
-                self.folding.families[name],
-                self._listed("value", name)[0][0].statement,
-            )
-            self.folding.listed.append(family)
-            if isinstance(statement, s.Param):
-                self.once(("family", name), name, statement.span, lambda x=name: self._params(x))  # type: ignore[misc]
-            elif isinstance(statement, s.State | s.Stage):
-                self._states_of(name)
-            else:
-                terms = self._each("value", name, lambda x: self._defined(x, x.statement.span))
-                family.arrays = [(x, self.quantities[term.expr.name]) for x, term in terms]
-        return found
+    def quantities_of(self, name: str) -> list[Quantity]:
+        if not (elements := self._folded("value", name)):
+            self.folding.listed += (found := super().quantities_of(name))
+            return found
+        family, statement = self.folding.families[name], elements.listed[0].statement
+        self.folding.listed.append(family)
+        if isinstance(statement, s.Param):
+            self._params(elements, statement.span)
+        elif isinstance(statement, s.State | s.Stage):
+            self._declare_states(elements)
+        else:
+            terms = elements.each(lambda bundle: self._defined(bundle, statement.span))
+            family.arrays = [(x, self.quantities[term.expr.name]) for x, term in terms]
+        return []
 
     def processes_of(self, space: str, name: str) -> list[p.Process]:
-        if not self._listed(space, name)[1]:
+        if not (elements := self._folded(space, name)):
             return super().processes_of(space, name)
-        return [x for _, x in self._each(space, name, self._in_its_loop)]
+        return [process for _, process in elements.each(self._in_its_loop)]
 
     def _in_its_loop(self, bundle: Element) -> p.Process:
         """Each row of a flow moves what it names, so a single state is named in every row."""
-        process, loop = self.process(bundle), self._loop_of(bundle)
+        process, loop = self.process(bundle), loop_of(bundle.spot.key)
         self.folding.loops[count_of(process.name)] = loop
         if not (loop and isinstance(process, p.Flow)):
             return process
