@@ -102,3 +102,36 @@ def test_faults_name_their_cause_and_time(text, code, words):
 def test_all_events_on_one_equality_fire():
     events = "; ".join(f"event {name} when x == 0.7 {{ n += 1 }}" for name in "abc")
     assert run(f"state x = 0; state n = 0; x' = 1; {events}", times=[1]).n[0] == 3
+
+
+@pytest.mark.usefixtures("either_solver")
+@pytest.mark.parametrize("start", [-0.5, -7, -365])
+@pytest.mark.parametrize("guard", ["mod(t, 7) < 1", "floor(t) == 0", "b(t) == 1"])
+def test_a_guard_that_turns_true_at_time_zero(start, guard):
+    text = f"time from {start}; state N = 0; state x = 0; x' = 1;"
+    text += f"event e when {guard} on 0 {{ N += 1 }}"
+    assert run(text + "; table b steps { at: -400, 0; value: 0, 1 }", times=[0, 1]).N.tolist() == [
+        1,
+        1,
+    ]
+
+
+@pytest.mark.parametrize(
+    "guard", ["floor(N) < 3", "floor(N) <= 2", "floor(N) == 2", "round(N - 0.5) < 3", "b(N) < 1"]
+)
+def test_a_slide_along_a_step_in_a_condition(guard):
+    text = "state N = 4.5; N' = -1; table b steps { at: 0, 3; value: 0, 1 };"
+    row = run(text + f"flow f when {guard}: -> N at 4; output n = count(f)", times=[10]).iloc[0]
+    assert [row.N, row.n] == close([3, 8.5])
+
+
+def test_a_slide_that_no_level_can_hold_is_an_error():
+    text = "state N = 4.5; N' = -1; flow f: -> N at 2 - 2*floor(floor(N)/3)"
+    assert failure(run, text, times=[10]).code == "E604"
+
+
+@pytest.mark.usefixtures("either_solver")
+@pytest.mark.parametrize(("start", "size"), [(0.999, 0.5), (1, 1)])
+def test_a_state_that_just_touches_its_bound_again_and_again(start, size):
+    text = f"state X = {start} in 0..inf; flow h: X -> at {size}*sin(t)"
+    assert run(text, times=[100]).X[0] == close(size * (1 + np.cos(100)))

@@ -61,6 +61,9 @@ FEATURES = {
     "a patch of its own": "state Z[patch] = 0; Z[i in patch]' = N[i]; replace Z[4]' = -1",
     "extremes": "output most = max(N[i] for i in patch);"
     "output least[i in patch] = min(if j == 2 then 9 else P[j] - i for j in 1..i)",
+    "ties": "param dx = 0.1; output tied[i in patch] = (i/10 + 0.2 == 0.3) + 2*(1 - i/10 < 0.2)"
+    "+ 4*floor(1000.3 + i/10 - 999.4) + sum(N[j] for j in patch if abs(i*dx - j*dx) <= 0.3)",
+    "powers of a unit": "state Y[patch] = 2 [cm]; output power[i in patch] = Y[i]^i",
     "a pulse": "flow pulse[i in patch]: -> N[i] at exp(-((t/(1 [day]) - i/3)/0.02)^2)",
     "stiffness": "state G[patch] = 0; G[i in patch]' = 1e7*(N[i] + G[mod(i, n) + 1]/2 - G[i])",
 }

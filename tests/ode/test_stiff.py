@@ -78,3 +78,17 @@ def test_fast_diffusion_along_a_line(size):
     assert result.table.to_numpy()[0, 1:] == close(expm(5 * rates)[:, 0], 1e-7)
     assert "Radau" in result.info["method"]
     assert result.info["steps"] < 50_000
+
+
+def test_a_fast_follower_of_a_state_with_a_lag():
+    text = "state N = 0.5; N' = N*(1 - N(t - 1)); state G = 0"
+    slow = predlang.parse(text).run(times=[10]).table.N[0]
+    result = predlang.parse(text + "; G' = 1e9*(N - G)").run(times=[10])
+    assert list(result.table.iloc[0]) == close([10, slow, slow], 1e-7)
+    assert result.info["steps"] < 10_000
+
+
+def test_a_fast_follower_of_a_state_that_sets_out_from_zero_again():
+    text = "state X = 1 in 0..inf; flow f: X -> at 0.5; flow g: -> X at 0.1*t; state G = 0;"
+    found = predlang.parse(text + "G' = 1e8*(X - G)").run(times=[10]).table
+    assert list(found.iloc[0]) == close([10, 1.25, 1.25], 1e-7)

@@ -202,7 +202,7 @@ class Calls(Expressions):
         self.require_defined(values, span)
         unit = self._step(terms[0], spans[0]) if rule is Rule.WHOLE else 1
         value = arithmetic.computed(build, [x / unit for x in values], span, exact_up_to) * unit
-        value = self.context.hoisted(value) if rule is Rule.PURE else value
+        value = self.context.hoisted(value) if rule is Rule.PURE else self.context.exact(value)
         result = derived(value, dimension, *terms)
         if rule in (Rule.ALIKE, Rule.WHOLE):
             return result

@@ -73,6 +73,13 @@ class Context:
         """A condition on the terms of a sum."""
         return condition
 
+    def exact(self, expr: Expr) -> Expr:
+        """With the steps in it decided as they would be for each member."""
+        return expr
+
+    def require_alike(self, expr: Expr) -> None:
+        """The members that are being read must have one value for it, if it is constant."""
+
     def hoisted(self, call: Expr) -> Expr:
         """A costly function, taken out of a loop that repeats its arguments."""
         return call

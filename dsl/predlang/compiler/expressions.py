@@ -293,6 +293,8 @@ class Expressions(UnitCheck):
     def raised(self, base: Term, exponent: Term, span: Span) -> Term:
         self.fit(exponent, PURE, span, "an exponent")
         dimension: Powers | None = PURE if base.dimension == PURE else None
+        if base.dimension and exponent.indexed:  # each power has a unit of its own
+            self.context.require_alike(exponent.expr)
         if base.dimension and exponent.expr.is_Rational:
             dimension = base.dimension ** Fraction(exponent.expr.p, exponent.expr.q)
         value = arithmetic.computed(arithmetic.power, [base.expr, exponent.expr], span)
@@ -331,7 +333,8 @@ class Expressions(UnitCheck):
         # SymPy is slow to try to prove what `_decided` will simply compute.
         is_due = any(term.indexed for term in terms) and not all(x.is_Number for x in values)
         is_due = is_due and not any(map(self.context.varying_parts, values))
-        return self._decided(_RELATIONS[node.op](*values, evaluate=not is_due), *terms)
+        relation = _RELATIONS[node.op](*values, evaluate=not is_due)
+        return self._decided(self.context.exact(relation), *terms)
 
     def require_labels(self, term: Term, labels: Labels, span: Span) -> None:
         if isinstance(labels, tuple) and term.labels != labels:

@@ -17,6 +17,7 @@ from predlang.compiler import declarations
 from predlang.compiler.arrays import Arrays
 from predlang.compiler.bundles import Split, in_kinds, numbered, require_alike
 from predlang.compiler.compose import Composition
+from predlang.compiler.exact import STEPS, decided
 from predlang.compiler.families import FEWEST_MEMBERS, Chosen, Elements, folded, loop_of, rows_of
 from predlang.compiler.files import Files
 from predlang.compiler.names import Element, Key, Member, Spot
@@ -72,6 +73,17 @@ class Folder(Resolver):
         if self.varying_parts(condition) or not self.loop_of(condition):
             return condition
         return {0.0: sympy.false, 1.0: sympy.true}.get(self.constant(condition), condition)
+
+    def exact(self, expr: Expr) -> Expr:
+        steps = (x for x in parts(expr) if isinstance(x, STEPS) and not self.varying_parts(x))
+        loops = {step: self.loop_of(step) for step in steps}
+        return substituted(
+            expr, {x: decided(x, y, self.arrays, self._values) for x, y in loops.items() if y}
+        )
+
+    def require_alike(self, expr: Expr) -> None:
+        if self.loop_of(expr) and not self.varying_parts(expr):
+            self.constant(expr)
 
     def hoisted(self, call: Expr) -> Expr:
         array, *others = [x for x in parts(call) if self.folding.loops.get(x)] or [None]

@@ -13,13 +13,14 @@ import sympy
 from sympy import Expr
 from sympy.core.relational import Relational
 
-from predlang.model.functions import TIME, Lookup, indicator
+from predlang.model.functions import TIME, Lookup, indicator, parts, substituted
 from predlang.model.quantities import Table
 from predlang.views.deterministic import Edge
 from predlang.views.forms import Blend, Nudged, Past, Piece, Positive, Rate, level_symbols
 from predlang.views.ties import tie
 
 _TIMED, _STATEFUL = 1, 2  # bits for what an expression follows continuously
+_MOST_BLENDED = 4  # levels in one comparison; with more, a slide that depends on it is an error
 
 
 @dataclass
@@ -54,6 +55,7 @@ class Switchboard:
         self._switches: dict[tuple[object, Expr], Switch] = {}
         self._done: dict[Expr, Expr] = {}
         self._follows: dict[Expr, int] = {TIME: _TIMED} | dict.fromkeys(moving, _STATEFUL)
+        self._sliding: set[Expr] = set()  # the levels that a slide can put between two others
         self.growing = True  # if not, only the switches found so far are used
 
     @property
@@ -186,10 +188,23 @@ class Switchboard:
         switch = self._switch("sign", -x if flipped else x, jumps) if self._follow(x) else None
         if switch is None:
             slack = slack if slack is not None and self._follow(x) >= _STATEFUL else sympy.S.Zero
-            return Positive(x - slack), 1 - Positive(-x - slack)
+            return self._positive(x - slack), 1 - self._positive(-x - slack)
         switch.compared |= slack is not None
         levels = switch.level, switch.loose_level
         return (1 - levels[1], 1 - levels[0]) if flipped else levels
+
+    def _positive(self, x: Expr) -> Expr:
+        """In a slide, a level lies between two whole numbers, and so must what is decided by it."""
+        used = parts(x, through=self.formulas.get) if self._sliding else ()
+        levels = [part for part in used if part in self._sliding]
+        if not 0 < len(levels) <= _MOST_BLENDED:
+            return Positive(x)
+        weight = Positive(substituted(x, {}, self.formulas.get))
+        for level in levels:
+            below = sympy.floor(level, evaluate=False)
+            sides = (substituted(weight, {level: y}) for y in (below + 1, below))
+            weight = Blend(level - below, *sides)
+        return weight
 
     def _switch(
         self,
@@ -201,7 +216,9 @@ class Switchboard:
         key = (table.knots if table else kind, argument)
         if self.growing:
             self._switches.setdefault(key, Switch(kind, argument, len(self._switches), table=table))
-            self._switches[key].jumps |= jumps
+            (switch := self._switches[key]).jumps |= jumps
+            if jumps and self.follows_state(switch):
+                self._sliding |= {switch.level, switch.loose_level}
         return self._switches.get(key)
 
     def _follow(self, expr: Expr) -> int:

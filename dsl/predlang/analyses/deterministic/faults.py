@@ -23,7 +23,7 @@ class Findings:
         self._program, self._w, self._model = program, w, program.model
         self._run, self._y = w.run, w.vectors[ws.Y]
         if self._model.folding and w.run.status > Status.FINISHED:
-            raise Unfoldable("its run has failed")
+            raise Unfoldable("its run fails, or slides along a threshold")
         self._when = moment(self._model, self._run.t)
 
     def notes(self) -> list[Diagnostic]:

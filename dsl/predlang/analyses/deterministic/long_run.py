@@ -74,7 +74,7 @@ class LongRun(OdeSimulator):
             multipliers = self._multipliers(problem, solution, length, forcing)
         outcome = Records(Run, solution.outcome.array)
         is_defined = bool(np.isfinite(readings[0][:, ~np.array(self._counts)]).all())
-        self._vouch_for(outcome, is_defined or regime.name == "diverges")
+        self._vouch_for(is_defined or regime.name == "diverges")
         columns, rows = [*self._value_columns(readings)], len(phases) or 1
         names, unit = [column.name for column in columns], self._model.clock.unit
         leading = np.full(rows, np.abs(multipliers).max() if len(multipliers) else np.nan)

@@ -119,6 +119,7 @@ class OdeProgram:
             first_level=self.layout.index[STORE] + 1,
             taps=len(self._delays.taps),
             forgets=True,
+            shuns_slides=bool(self.model.folding),  # it may have a threshold in several arrays
             stays_explicit=any(self._stages.records.array["size"] > 1),
             has_lines=any(switches.array["is_line"]),
         )

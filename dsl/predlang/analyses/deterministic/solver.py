@@ -63,10 +63,10 @@ class OdeSimulator(Simulator):
                 )
                 raise fault("E209", message, state.span, "take a factor nearer to 1")
 
-    def _vouch_for(self, runs: Records[Run], is_finite: bool) -> None:
-        """Only written out has a model one switch for each threshold, and 0 times 1/0 as 0."""
-        if self._model.folding and (runs.array["slid"].any() or not is_finite):
-            raise Unfoldable("its run slides along a threshold, or has a value that is not finite")
+    def _vouch_for(self, is_finite: bool) -> None:
+        """Written out, each member's formula is simplified, which may take away a 0/0."""
+        if self._model.folding and not is_finite:
+            raise Unfoldable("a value of its run is not finite")
 
     def _info(self, runs: Records[Run]) -> dict[str, Any]:
         """What the runs share stands once; the rest is a list with an entry for each."""

@@ -113,7 +113,7 @@ class Trajectory(OdeSimulator):
                 remarks[int(launch.points[w.run.number])] = problem
 
         runs = solve(launch.problem, *readings, context.cancelled, remark)
-        self._vouch_for(runs.outcomes, bool(np.isfinite(runs.rows).all()))
+        self._vouch_for(bool(np.isfinite(runs.rows).all()))
         if (is_undefined := np.isnan(runs.rows)).any():
             rows = np.flatnonzero(is_undefined.any(axis=1))
             for run in np.unique(np.searchsorted(readings.edges, rows, "right") - 1):

@@ -32,7 +32,8 @@ from predlang.engines.ode.workspace import (
 )
 from predlang.native.translator import Vector, call, compiled
 
-_MOST_STALLS = 1000
+_FEW_STALLS, _MOST_STALLS = 10, 1000
+_PATIENCE = 100  # times as many shortest steps, for a state that sets out again from near zero
 _MOST_DRAFTS = 12
 _SEED, _FAR = 1e-200, 1e50  # a slope that is so far from the seed does not come from it
 _ONCE_THERE = 1e20 * TINY  # a state that has never been larger may only be setting out
@@ -73,7 +74,9 @@ def explicit_step(w: Workspace) -> None:
         run.forced += 1
         miss = error * explicit.tolerance(w, run.culprit)
         size = w.vectors[PEAK, run.culprit] + 1e4 * w.vectors[SCALE, run.culprit]
-        if run.forced > _MOST_STALLS or not miss < 1e-14 + run.rtol * size:
+        is_negligible = abs(w.vectors[Y, run.culprit]) < EPS * size
+        most = _MOST_STALLS * (_PATIENCE if is_negligible else 1)
+        if run.forced > most or not miss < 1e-14 + run.rtol * size:
             fail(w, Status.STALLED if error < np.inf else Status.UNDEFINED, run.culprit)
             return
     elif run.h > _ABOVE_ROUNDING * shortest:
@@ -137,6 +140,8 @@ def finish_step(w: Workspace, has_interpolant: bool) -> None:
     report_until(w, reached - instant(w, reached) if may_stop else reached, True)
     interpolate(w, reached, v[PROBE])
     run.stalls = run.stalls + 1 if may_stop and elapsed <= 64 * shortest_step(w) else 0
+    if run.stalls > _FEW_STALLS:  # a corner later in the step may be what bends it over an edge
+        run.h = min(run.h, h / 2)
     run.t, run.steps, run.status = reached, run.steps + 1, Status.RUNNING
     if reached >= run.t_pause or must_stop:
         run.t_pause = np.inf

@@ -48,7 +48,7 @@ def _stages(w: Workspace, first: int, last: int) -> None:
     run, v = w.run, w.vectors
     h, start = run.t_next - run.t, v[Y]
     for stage in range(first, last + 1):
-        y = v[Y_NEXT if stage == 12 else TRIAL]
+        y = v[TRIAL if stage < 12 else Y_NEXT if stage == 12 else PROBE]  # `stiffness` reads two
         _combine(v, _WEIGHTS[stage], int(_SECOND[stage]), stage, y)
         for i in range(len(y)):
             y[i] = start[i] + h * y[i]

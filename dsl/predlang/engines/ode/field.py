@@ -24,6 +24,7 @@ from predlang.native.translator import Vector, call, compiled
 
 _MOST_SWEEPS = 200
 _BALANCED = 1e-12  # of the terms of a slope
+_UNBALANCED = 1e-3  # of the jump in the slope: no level between the sides keeps the argument still
 
 
 @compiled
@@ -105,17 +106,19 @@ def _balance_one(w: Workspace, t: float, y: Vector, k: int) -> None:
     below, above = approach(w, t, y, k, low), approach(w, t, y, k, high)
     # Outside 0..1, the share tells the scan that the slide is over.
     switch.share = below / (below - above) if below > above else 2.0 if above >= 0 else -1.0
+    switch.is_unbalanced = False
     if not 0 < switch.share < 1:
         level = high if switch.share >= 1 else low
         hold(w, k, level, level)
         return
-    size = below - above
+    size, miss = below - above, 0.0
     for _ in range(100):
         level = low + (high - low) * below / (below - above)
         miss = approach(w, t, y, k, level)
         if abs(miss) <= 1e-13 * size or not low < level < high:
-            return
+            break
         if miss > 0:
             low, below, above = level, miss, above / 2
         else:
             high, above, below = level, miss, below / 2
+    switch.is_unbalanced = abs(miss) > _UNBALANCED * size

@@ -4,7 +4,7 @@ import numpy as np
 
 from predlang.engines.ode.scan import margin, mark_crossed
 from predlang.engines.ode.schedule import instant
-from predlang.engines.ode.workspace import ARGUMENTS, EPS, Workspace, Y
+from predlang.engines.ode.workspace import ARGUMENTS, Workspace, Y
 from predlang.native.translator import call, compiled
 
 _MOST_NUDGES = 20
@@ -26,14 +26,14 @@ def next_switch(w: Workspace) -> float:
                 time = min(time, run.t + max((edge - now[k]) / rise, 0.0) * span)
         if not run.t + span < time < np.inf:
             break
-    return time
+    return run.t_stop if abs(time - run.t_stop) <= instant(w, run.t_stop) < np.inf else time
 
 
 @compiled
 def pass_switch(w: Workspace) -> bool:
     """Marks those that have crossed. Rounding may have left the time a hair short of the edge."""
     run, arguments = w.run, w.watch[ARGUMENTS]
-    hair, latest = max(EPS * abs(run.t), 1e-30), run.t_stop + instant(w, run.t)
+    hair, latest = max(instant(w, run.t) / 64, 1e-30), run.t_stop + instant(w, run.t)
     for k in range(len(w.switches)):
         w.switches[k].crossed = w.switches[k].is_line
     for _ in range(_MOST_NUDGES):

@@ -21,9 +21,10 @@ _DIFFERENCE = 1e-7  # of a variable, near the square root of the rounding error
 class Jacobian(NamedTuple):
     kernel: int
     pattern: Pattern
-    directions: Integers  # for each entry of the pattern, that of its column; -1 if it is zero
+    entries: Integers  # of the pattern that are not always zero, by direction
+    rows: Integers  # of those
+    edges: Integers  # where those of each direction begin
     colours: Integers  # the direction of each variable
-    sweeps: int  # the number of directions
     cost: float  # of its decompositions, in explicit steps
 
 
@@ -34,11 +35,12 @@ def planned(kernel: int, reads: Sequence[Sequence[int]]) -> Jacobian | None:
     colours, size = _colours(reads), len(reads)
     rows = np.repeat(pattern.order, np.diff(pattern.edges))
     used = [row * size + column for row, columns in enumerate(reads) for column in columns]
-    is_used = np.isin(rows * size + pattern.columns, used)
-    directions = np.where(is_used, colours[pattern.columns], -1)
+    entries = np.flatnonzero(np.isin(rows * size + pattern.columns, used))
+    entries = entries[np.argsort(colours[pattern.columns[entries]], kind="stable")]
+    edges = np.append(0, np.cumsum(np.bincount(colours[pattern.columns[entries]])))
     products = float(((pattern.ends - pattern.diagonals - 1) ** 2).sum())
     cost = _PRODUCT_COST * products / max(size + len(used), 1)
-    return Jacobian(kernel, pattern, directions, colours, int(colours.max(initial=-1)) + 1, cost)
+    return Jacobian(kernel, pattern, entries, rows[entries], edges, colours, cost)
 
 
 def _colours(reads: Sequence[Sequence[int]]) -> Integers:
@@ -61,19 +63,17 @@ def _colours(reads: Sequence[Sequence[int]]) -> Integers:
 @compiled
 def evaluate(w: Workspace, jacobian: Jacobian, t: float, y: Vector, out: Vector) -> None:
     """An entry that is not finite, such as the slope of sqrt at 0, is left out."""
-    p, n, changes = jacobian.pattern, len(y), w.vectors[SCRATCH]
+    n, changes = len(y), w.vectors[SCRATCH]
     for at in range(len(out)):
         out[at] = 0.0
-    for direction in range(jacobian.sweeps):
+    for direction in range(len(jacobian.edges) - 1):
         for i in range(n):
             w.spare[i], w.spare[n + i] = y[i], jacobian.colours[i] == direction
         w.spare[2 * n] = 0.0
         call(jacobian.kernel, t, w.spare, w.inputs, changes)
-        for rank in range(n):
-            change = changes[p.order[rank]]
-            for at in range(p.edges[rank], p.edges[rank + 1]):
-                if jacobian.directions[at] == direction:
-                    out[at] = change if abs(change) < np.inf else 0.0
+        for at in range(jacobian.edges[direction], jacobian.edges[direction + 1]):
+            change = changes[jacobian.rows[at]]
+            out[jacobian.entries[at]] = change if abs(change) < np.inf else 0.0
 
 
 @compiled

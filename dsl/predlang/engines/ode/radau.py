@@ -82,7 +82,7 @@ class Radau(NamedTuple):
 
 
 def room_for(plan: Jacobian) -> Radau:
-    size, entries = len(plan.colours), len(plan.directions)
+    size, entries = len(plan.colours), len(plan.pattern.columns)
     factors, unknowns = (np.zeros((_SYSTEMS, 2 * x)) for x in (entries, size))
     changes, residuals = np.zeros((2, _STAGES, size))
     return Radau(plan, np.zeros(entries), factors, changes, residuals, unknowns, np.zeros(size))

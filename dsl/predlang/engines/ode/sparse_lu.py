@@ -73,9 +73,13 @@ def decompose(
             a, b = _product(work, pivot, factors, p.diagonals[pivot])
             work[2 * pivot], work[2 * pivot + 1] = a, b
             for further in range(p.diagonals[pivot] + 1, p.ends[pivot]):
-                a, b = _product(work, pivot, factors, further)
-                work[2 * p.columns[further]] -= a
-                work[2 * p.columns[further] + 1] -= b
+                c, d, column = (
+                    factors[2 * further],
+                    factors[2 * further + 1],
+                    2 * p.columns[further],
+                )
+                work[column] -= a * c - b * d
+                work[column + 1] -= a * d + b * c
         a, b = work[2 * row], work[2 * row + 1]
         square = a * a + b * b
         work[2 * row], work[2 * row + 1] = a / square, -b / square
@@ -101,8 +105,9 @@ def substitute(p: Pattern, factors: Vector, x: Vector) -> None:
 def _subtract(p: Pattern, factors: Vector, x: Vector, row: int, first: int, last: int) -> None:
     real, imaginary = x[2 * row], x[2 * row + 1]
     for at in range(first, last):
-        a, b = _product(x, p.columns[at], factors, at)
-        real, imaginary = real - a, imaginary - b
+        a, b = x[2 * p.columns[at]], x[2 * p.columns[at] + 1]
+        c, d = factors[2 * at], factors[2 * at + 1]
+        real, imaginary = real - (a * c - b * d), imaginary - (a * d + b * c)
     x[2 * row], x[2 * row + 1] = real, imaginary
 
 

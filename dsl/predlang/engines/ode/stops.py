@@ -243,6 +243,11 @@ def _choose_level(w: Workspace, k: int) -> bool:
 def _check_slopes(w: Workspace) -> None:
     run, v = w.run, w.vectors
     slopes(w, run.t, v[Y], v[0])
+    for k in range(len(w.switches) if run.sliding else 0):
+        if w.switches[k].sliding and (
+            w.switches[k].is_unbalanced or (run.slid and run.shuns_slides)
+        ):
+            fail(w, Status.CHATTER, k)
     for i in range(v.shape[1]):
         y, slope, noise = v[Y, i], v[0, i], NOISE * v[MAGNITUDE, i] + TINY
         if not abs(slope) < np.inf:

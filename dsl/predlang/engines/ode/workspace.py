@@ -65,6 +65,7 @@ class Run(Record):
     forgets: bool  # the past that no lag has reached so far
     tracing: bool  # reports come at the nodes of each step, not at given times
     stays_explicit: bool
+    shuns_slides: bool  # the run is given up at the first
     has_lines: bool  # among its switches
 
     number: int  # among the runs of its problem
@@ -137,6 +138,7 @@ class Switch(Record):
     crossed: bool
     base: int  # the level below the edge that it is on
     sliding: bool
+    is_unbalanced: bool  # in a slide, because the slopes jump between its two levels too
     share: float  # of the level above, in a slide
     edge: float  # where the smooth stretch of a tap ends
     lag: float
