@@ -87,11 +87,15 @@ def one_solve():
 
 
 def dde_sweep():
-    for cull in (0, 0.2):
+    library = predlang.load("blowflies")
+    models = {0: library.remove("weekly_cull"), 0.2: library.set(cull=0.2)}
+    for cull, model in models.items():
         exact = peers.scipy_blowflies(FECUNDITIES, cull)
-        ours = sweeping(predlang.load("blowflies").set(cull=cull), "P", 1)
-        theirs = peers.jitcdde_blowflies(cull)
-        beside("JiTCDDE", f"blowflies, cull = {cull}", ours, theirs, FECUNDITIES, exact)
+        ours, theirs = sweeping(model, "P", 1), peers.jitcdde_blowflies(cull)
+        for repeats in (1, 8):
+            values, expected = np.tile(FECUNDITIES, repeats), np.tile(exact, (repeats, 1, 1))
+            what = f"blowflies with a cull of {cull}, {len(values)} runs"
+            beside("JiTCDDE", what, ours, theirs, values, expected)
 
 
 def stiff():
@@ -136,7 +140,7 @@ def first_command():
             def fresh(line=line):
                 pred(line, PREDLANG_CACHE=tempfile.mkdtemp(dir=folder))
 
-            first, second = by_the_wall(fresh, lambda line=line: pred(line), rounds=3)
+            first, second = by_the_wall(fresh, lambda line=line: pred(line))
             print(f"`{line[:40]}` with an empty cache: {first / second:.2f} times as long")
 
 
@@ -173,7 +177,7 @@ def cores():
 def ring():
     for flags in ("--columns=prey", ""):
         works = (lambda n=n, x=flags: pred(f"run ring --set=n={n} {x}") for n in (10, 1000, 10_000))
-        small, *large = by_the_wall(*works, rounds=3)
+        small, *large = by_the_wall(*works)
         ratios = " and ".join(f"{x / small:.1f}" for x in large)
         print(f"`run ring {flags}` with 1,000 and 10,000 patches, over the time for 10: {ratios}")
 

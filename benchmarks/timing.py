@@ -16,17 +16,17 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 import numpy as np
 
 
+def seconds(work, clock):
+    began = clock()
+    work()
+    return clock() - began
+
+
 def best(*works, rounds=25, clock=time.process_time):
     """The seconds of each."""
     spent = []
-    for work in works:
-        work()
-    while len(spent) < rounds and (len(spent) < 3 or np.sum(spent) < 5):
-        spent.append([])
-        for work in works:
-            began = clock()
-            work()
-            spent[-1].append(clock() - began)
+    while len(spent) < rounds and (len(spent) < 2 or np.sum(spent) < 3):
+        spent.append([min(seconds(work, clock) for _ in range(3)) for work in works])
     return np.min(spent, axis=0)
 
 
@@ -52,5 +52,5 @@ def pred(line, **variables):
     process("-m", "predlang", *line.split(), **variables)
 
 
-def by_the_wall(*works, rounds=5):
+def by_the_wall(*works, rounds=2):
     return best(*works, rounds=rounds, clock=time.perf_counter)

@@ -113,12 +113,14 @@ class Trials:
         self, space: Density, answer: Answer, reader: Reader, difference: Difference
     ) -> float:
         """Halving leaves these cells alone, so extrapolate from what widening them changes."""
-        near, far = (
-            answer.difference(self.answer(space.on(space.mesh.blunted(x)), reader), difference)
-            for x in (4, 16)
-        )
+
+        def change(factor: int) -> float:
+            blunt = self.answer(space.on(space.mesh.blunted(factor)), reader)
+            return answer.difference(blunt, difference)
+
+        near = change(4)
         if near < self.rtol / 10:  # too little to tell a trend from rounding
             return near
-        growth = (far - near) / near
+        growth = (change(16) - near) / near
         error = near / max(growth - 1, 0.1)
         return error if error > 2 * self.rtol else min(error, self.rtol)  # it is only that sure
