@@ -31,9 +31,8 @@ def pred_source(path: Path) -> str:
     except PredError as problem:
         first = problem.diagnostics[0]
         message = f"cannot import `{path}`, as its translation would not compile: {first.message}"
-        raise ModelError(
-            Diagnostic("E503", message, first.span, "change this in the SBML")
-        ) from None
+        code = "E106" if first.code == "E106" else "E503"  # a limit, wherever it is met
+        raise ModelError(Diagnostic(code, message, first.span, "change this in the SBML")) from None
     return text
 
 
