@@ -18,7 +18,7 @@ A = TypeVar("A")
 B = TypeVar("B")
 
 _TICK = 0.02  # seconds
-_QUEUED_PER_CORE = 256
+QUEUED_PER_CORE = 256  # tasks; so that one slow one does not idle the other cores
 
 
 class Cancelled(Exception):
@@ -43,7 +43,7 @@ def in_order(
     tasks: Iterable[A],
     jobs: int | None,
     cancelled: threading.Event,
-    ahead: int = _QUEUED_PER_CORE,
+    ahead: int = QUEUED_PER_CORE,
 ) -> Generator[B, None, None]:
     """`cancelled` is set if the caller is interrupted or loses interest, not if a task fails."""
     jobs = cores(jobs)

@@ -4,12 +4,11 @@ import time
 from collections.abc import Generator, Iterable, Iterator
 
 from predlang.analyses.solver import Context, Outcome, Points, Solver
-from predlang.threads import cores, in_order
+from predlang.threads import QUEUED_PER_CORE, cores, in_order
 
 _FIRST_BATCH = 16  # points; enough to fill the lanes of a stepper
 _SECONDS = 0.2  # for a batch: progress is shown and kept, and Ctrl-C loses little
 _BATCHES_AHEAD = 3  # for each core; the size of the next follows from those that are done
-_POINTS_AHEAD = 256  # so that one slow point does not idle the other cores
 
 
 def solved(
@@ -33,7 +32,7 @@ def solved(
         paces[solver] = (time.perf_counter() - began) / len(points)
         return found
 
-    ahead = _BATCHES_AHEAD if all(solver.takes_batches for solver, _ in tasks) else _POINTS_AHEAD
+    ahead = _BATCHES_AHEAD if all(solver.takes_batches for solver, _ in tasks) else QUEUED_PER_CORE
     for outcomes in in_order(work, batches(), workers, context.cancelled, ahead):
         yield from outcomes
 

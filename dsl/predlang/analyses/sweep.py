@@ -98,11 +98,7 @@ def _divided(
 class _Crew:
     def __init__(self, prepare: Prepare, jobs: int | None, executor: Executor | None) -> None:
         self._jobs, self._executor, self._context = jobs, executor, Context()
-        self._prepare = prepare
-
-    @functools.cached_property
-    def _parcel(self) -> Callable[[Recipe], bytes]:
-        return functools.cache(lambda recipe: cluster.parcel(recipe, self._prepare))
+        self._parcel = functools.cache(lambda recipe: cluster.parcel(recipe, prepare))
 
     def context(self, recipe: Recipe, given: dict[str, float]) -> Context:
         """For one point, whose solver may share out its own work."""
@@ -127,9 +123,8 @@ class _Crew:
             yield from itertools.chain.from_iterable(cluster.results(self._executor, calls))
 
     def _shared_out(self, task: Task) -> Outcome:
-        return task.solver.solve_many(task.points, self.context(task.recipe, task.points.given(0)))[
-            0
-        ]
+        context = self.context(task.recipe, task.points.given(0))
+        return task.solver.solve_many(task.points, context)[0]
 
 
 def _pieces(task: Task, size: int) -> Iterator[Task]:

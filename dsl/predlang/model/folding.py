@@ -100,6 +100,14 @@ class Folding:
     def family_of(self, name: str) -> Family | None:
         return self.families.get(name.partition("[")[0])
 
+    def names_in(self, state: Quantity) -> list[str]:
+        """The member in each row of an array, or else just its own name."""
+        if state.symbol not in self.gathers:
+            return [state.name]
+        family, members = self.gathers[state.symbol]
+        names = self.families[family].names if family in self.families else [family]
+        return [names[at] for at in members.at.tolist()]
+
     def member(self, name: Expr) -> tuple[Expr, int]:
         """The array that holds it, and its row there. Any other formula holds itself."""
         if family := self.family_of(getattr(name, "name", "")):

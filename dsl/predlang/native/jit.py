@@ -56,7 +56,7 @@ def object_code(text: str, machine: llvm.TargetMachine, is_optimised: bool) -> b
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     if is_optimised:
-        # LLVM's standard pipeline takes ten times as long, and its code runs no faster.
+        # LLVM's standard pipeline doubles the wait for a solver, and gained little where tried.
         passes = llvm.create_new_module_pass_manager()
         passes.add_sroa_pass()
         passes.add_instruction_combine_pass()

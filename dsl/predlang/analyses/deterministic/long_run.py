@@ -121,11 +121,9 @@ class LongRun(OdeSimulator):
 
     def _start_of(self, state: State, sizes: Floats, values: Values) -> Any:
         """From a size for each member of each state, which is kept within its range."""
-        folding, name, rows = self._model.folding, state.name, 0
-        if folding and state.symbol in folding.gathers:
-            name, (_, rows) = folding.gathers[state.symbol]  # type: ignore[assignment]
-            name = folding.families[name].names[0] if name in folding.families else name
-        return np.clip(sizes[self._places[name] + rows], values(state.low), values(state.high))
+        folding = self._model.folding
+        places = [self._places[x] for x in (folding.names_in(state) if folding else [state.name])]
+        return np.clip(sizes[places].squeeze(), values(state.low), values(state.high))
 
     def _readings(
         self, regime: Regime, solution: Solution, forcing: Forcing, phases: list[float]

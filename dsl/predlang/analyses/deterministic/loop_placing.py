@@ -162,12 +162,8 @@ class LoopPlacing(Placing):
         name, row = next(
             (x, int(np.argmax(at == place))) for x, at in self.variables.items() if place in at
         )
-        owner, folding = self._ode.owner(name), self._folding
-        if not owner or owner.symbol not in folding.gathers:
-            return owner
-        family, members = folding.gathers[owner.symbol]
-        names = folding.families[family].names if family in folding.families else [family]
-        return replace(owner, name=names[members.at[row]])
+        owner = self._ode.owner(name)
+        return replace(owner, name=self._folding.names_in(owner)[row]) if owner else None
 
     def state_at(self, place: int) -> State | None:
         is_substage = any(

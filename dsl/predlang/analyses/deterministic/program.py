@@ -30,7 +30,6 @@ from predlang.views.switches import Switchboard
 
 _KINDS = {"sign": ws.SIGN, "floor": ws.FLOOR, "table": ws.TABLE, "gate": ws.GATE, "fence": ws.FENCE}
 _KINDS |= {"rule": ws.RULE, "past": ws.PAST}
-_FIRST_STEP = 1e-4
 
 
 def _placing(ode: Ode, board: Switchboard) -> Placing:
@@ -114,7 +113,7 @@ class OdeProgram:
             **{name: kernel.address for name, kernel in self.kernels.items()},
             rtol=DEFAULT_RTOL,
             most_steps=ws.MOST_STEPS,
-            first_step=_FIRST_STEP,
+            first_step=ws.FIRST_STEP,
             first_window=self.layout.first_window,
             first_level=self.layout.index[STORE] + 1,
             taps=len(self._delays.taps),

@@ -74,7 +74,7 @@ class OdeSimulator(Simulator):
         is_stiff, is_own = each["implicit_steps"] > 0, 2 * each["lane_steps"] > each["steps"]
         kinds = [*zip(is_stiff.tolist(), is_own.tolist(), each["slid"].tolist(), strict=True)]
         ways = {kind: self._way(runs[0], *kind) for kind in {*kinds}}
-        told = zip(*(ways.values() if len(ways) == 1 else map(ways.get, kinds)), strict=True)
+        told = zip(*(ways[kind] for kind in kinds), strict=True)
         info = dict(zip(("method", "solver", "reason"), map(_once, told), strict=True))
         info |= self._tolerances | {"steps": _once(each["steps"].tolist())}
         if runs[0].taps:

@@ -16,14 +16,13 @@ from predlang.analyses.table import Table, column_for, time_column
 from predlang.analyses.wording import moment
 from predlang.diagnostics import Diagnostic, PredError
 from predlang.engines.ode.solve import Runs, solve
-from predlang.engines.ode.workspace import Status, Workspace
+from predlang.engines.ode.workspace import BOLD_FIRST_STEP, Status, Workspace
 from predlang.engines.roots import Floats
 from predlang.model.model import Model
 from predlang.model.processes import Event, Stop
 from predlang.model.values import Values
 
 _FEWEST_STEPS = 64  # for what has no formula to show its peaks, as a steady part has not
-_BOLD_FIRST_STEP = 1e-2  # for the many short runs of a search
 
 
 class Trajectory(OdeSimulator):
@@ -72,7 +71,7 @@ class Trajectory(OdeSimulator):
                 rtol=slack * launch.problem.run.rtol,
                 most_steps=most_steps,
                 fewest_steps=0,
-                first_step=_BOLD_FIRST_STEP,
+                first_step=BOLD_FIRST_STEP,
             )
             runs = solve(problem, *launch.readings, context.cancelled)
             ends, is_run = runs.outcomes.array, np.zeros(len(points), bool)

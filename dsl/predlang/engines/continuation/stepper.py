@@ -35,8 +35,9 @@ class Stepper:
 
     def ends(self, x: Floats, begins: Floats | float, spans: Floats | float) -> Floats:
         begins = np.zeros(len(x)) + begins
-        runs = self.problem.set(most_steps=_MOST_STEPS, first_step=1e-2).repeated(len(x))
-        runs = runs.changed(start=self._whole(x), span=np.column_stack([begins, begins + spans]))
+        runs = self.problem.set(most_steps=_MOST_STEPS, first_step=ws.BOLD_FIRST_STEP)
+        span = np.column_stack([begins, begins + spans])
+        runs = runs.repeated(len(x)).changed(start=self._whole(x), span=span)
         unread = np.zeros(0), np.zeros(len(x) + 1, np.int64)
         return solve(runs, *unread, threading.Event()).ends[:, self.moving]
 
@@ -49,9 +50,8 @@ class Stepper:
         return np.array(found)
 
     def _run(self, x: Floats, begin: float, end: float) -> Problem:
-        return self.problem.changed(start=self._whole(x), span=(begin, end)).set(
-            stays_explicit=True
-        )
+        problem = self.problem.changed(start=self._whole(x), span=(begin, end))
+        return problem.set(stays_explicit=True)
 
     def solution(self, x: Floats, begin: float, end: float) -> Solution:
         return Solution(self._run(x, begin, end), threading.Event())

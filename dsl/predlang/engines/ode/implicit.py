@@ -8,10 +8,13 @@ from predlang.engines.ode.radau import Radau
 from predlang.engines.ode.recording import draft
 from predlang.engines.ode.resolution import coarseness
 from predlang.engines.ode.stiffness import SMALL_COST, is_stiff
+from predlang.engines.ode.tableau import SAFETY
 from predlang.engines.ode.workspace import Status, Workspace
 from predlang.native.translator import compiled
 
 _LONGEST_EXPLICIT = 4.0  # the longest stable explicit step, times the fastest rate of decay
+_LEAST_FACTOR, _MOST_FACTOR = 0.2, 3.0  # a longer step would outrun its first guess
+_RETRY, _DIVERGED = 0.9, 0.4  # safety after a large error; the factor after Newton's method fails
 _IDLE_STEPS = 12  # implicit ones in a row that gain nothing
 _LEAST_WAIT = 100  # explicit steps, before the next try
 
@@ -30,10 +33,10 @@ def implicit_step(w: Workspace, r: Radau) -> None:
     is_idle = h * radau.fastest_decay(r) < _LONGEST_EXPLICIT * (SMALL_COST + r.jacobian.cost)
     run.idle_steps = run.idle_steps + 1 if is_idle else 0
     if error > 1:
-        run.h = h * (max(0.2, 0.9 * error**-0.125) if error < np.inf else 0.4)
+        run.h = h * (max(_LEAST_FACTOR, _RETRY * error**-0.125) if error < np.inf else _DIVERGED)
         run.t_drafted = np.nan
     else:
-        wanted = h * min(3.0, 0.85 * error**-0.125)
+        wanted = h * min(_MOST_FACTOR, SAFETY * error**-0.125)
         run.h = max(wanted, run.h) if h < 0.9 * run.h else wanted
         run.implicit_steps += 1
         finish_step(w, True)

@@ -1,4 +1,4 @@
-"""Telling when a run has turned stiff, by the test of Hairer & Wanner (1996, section IV.2)."""
+"""Telling when a run has turned stiff, from an estimate of its dominant eigenvalue at each step."""
 
 from predlang.engines.ode import explicit
 from predlang.engines.ode.workspace import Workspace

@@ -12,6 +12,7 @@ TINY = 1e-290  # a state below this is taken as zero; doubles lose digits soon a
 NOISE = 8 * EPS  # rounding error for each unit of magnitude
 SMALLEST_ERROR = 1e-140  # so little beyond the end of a range still counts as on it
 MOST_STEPS = 100_000_000
+FIRST_STEP, BOLD_FIRST_STEP = 1e-4, 1e-2  # the second is for the many short runs of a search
 
 # At these shares of a step, the argument of a peak may spread over so many of its widths. An
 # argument that passes through zero between two of them spreads further, however narrow the peak.

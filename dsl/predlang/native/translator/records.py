@@ -45,7 +45,7 @@ class Record:
 
 
 def _copied(array: np.ndarray) -> np.ndarray:
-    """NumPy would copy field by field, which takes ten times as long."""
+    """NumPy would copy field by field, which is slow for a record with many."""
     return np.frombuffer(bytearray(array.view(np.uint8)), array.dtype)
 
 
